@@ -1,0 +1,1 @@
+"""Lagrangian space-time covariance models: arrays in, arrays out."""
