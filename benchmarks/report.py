@@ -1,0 +1,29 @@
+"""One line of the benchmark table, and how the table is printed."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    baseline: str
+    value: float
+    baseline_value: float
+    unit: str = "s"
+    must: str = ""
+    aim: str = ""
+    figure: str = ""
+    met: bool = True
+
+
+def markdown(rows: list[Row]) -> str:
+    lines = [
+        "| Work | Measured | Baseline | Result | Target | Aim | Target met |",
+        "|---|---|---|---|---|---|---|",
+    ]
+    for row in rows:
+        baseline = f"{row.baseline}: {row.baseline_value:.3g} {row.unit}" if row.baseline else ""
+        verdict = ("yes" if row.met else "**no**") if row.must else ""
+        cells = [row.work, f"{row.value:.3g} {row.unit}", baseline, row.figure, row.must, row.aim]
+        lines.append("| " + " | ".join([*cells, verdict]) + " |")
+    return "\n".join(lines)

@@ -1,0 +1,57 @@
+"""Which likelihood a fit will use, and roughly what it will cost."""
+
+from dataclasses import dataclass
+
+from kernels.errors import InputError
+from kernels.inference.settings import FitSettings
+
+AUTO_EXACT_VALUES = 8_000
+MAX_EXACT_VALUES = 20_000
+MAX_FIT_VALUES = 400_000
+# Up to this many values per step, conditioning on whole earlier steps is the cheaper way.
+FEW_VALUES_PER_STEP = 48
+
+_FLOPS_PER_SECOND = 5e10
+_BASE_BYTES = 300e6
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`seconds` is a rough guide, for two cores."""
+
+    likelihood: str
+    seconds: float
+    memory_bytes: float
+
+
+def plan(
+    n_values: int, n_sites: int, n_variables: int, gridded: bool, settings: FitSettings
+) -> Plan:
+    """Raises InputError if the fit is past a limit."""
+    per_step = n_sites * n_variables
+    likelihood = settings.likelihood
+    if likelihood == "auto":
+        approximate = "temporal" if per_step <= FEW_VALUES_PER_STEP else "vecchia"
+        likelihood = "exact" if n_values <= AUTO_EXACT_VALUES else approximate
+    if n_values > MAX_FIT_VALUES:
+        raise InputError(
+            f"{n_values:,} values are too many to fit; the limit is {MAX_FIT_VALUES:,}. "
+            "Choose a smaller box or fewer time steps."
+        )
+    if likelihood == "vecchia":
+        seconds = 2 + n_values * (6e-4 if gridded else 2e-3)
+        return Plan(likelihood, seconds, _BASE_BYTES + n_values * (8e3 if gridded else 2e4))
+    together = n_values
+    if likelihood == "temporal":
+        together = min(n_values, per_step * (settings.memory + 1))
+    if together > MAX_EXACT_VALUES:
+        raise InputError(
+            f"The {likelihood} likelihood would treat {together:,} values together; the limit is "
+            f"{MAX_EXACT_VALUES:,}. Choose the vecchia likelihood, or a smaller selection."
+        )
+    windows = 1 + (n_values - together) / max(per_step, 1)
+    saving = min(1.0, 6 / max(n_sites, 1) ** 0.5) if gridded else 1.5
+    seconds = 1 + n_variables + 10 * windows * saving * together**3 / _FLOPS_PER_SECOND
+    if settings.procedure == "multistep":
+        seconds *= 6
+    return Plan(likelihood, seconds, _BASE_BYTES + 8 * together**2 + 2e3 * n_values)
