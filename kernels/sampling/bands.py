@@ -1,0 +1,167 @@
+"""Which frequencies are drawn.
+
+Smooth windows that sum to one cut the spectrum into bands. The first holds all the high
+frequencies, on a torus a few times the size of the grid. Each further band holds lower ones on a
+larger torus, for which a few frequencies are enough. Lengths are in cells.
+
+The layout starts from the grid alone, so that no parameter reshuffles the noise. It grows only
+when the model's correlations would wrap round a torus.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.fft import next_fast_len
+from scipy.special import erf, ndtr
+
+from kernels.compiled.spectral import LANES, PEAK, X_SHIFT, Y_SHIFT
+from kernels.sampling.gaussians import Gaussians
+from kernels.sampling.limits import TooMuchWork
+
+TOLERANCE = 9e-3
+
+# Per band, for a grid of side 1: the padding, and the middle and softness of its lower edge.
+_DESIGN = ((4.15, 28.0, 3.5), (10.5, 2.5, 0.5), (39.0, 0.5, 0.12))
+_FURTHER_BAND_RATIO = 4.0
+_FEWEST_BANDS, _MOST_BANDS = 4, 24
+_SMALLEST_SIDE, _LARGEST_SIDE = 19, 100_000
+_GROWTH = 1.3
+_EDGE_REACH = 3.5
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A low-pass window: 1 at frequency 0, falling about `middle` (x, y) like a normal tail."""
+
+    middle: np.ndarray
+    softness: np.ndarray
+
+    @property
+    def end(self) -> np.ndarray:
+        return self.middle + _EDGE_REACH * self.softness
+
+    def window(self, wx: np.ndarray, wy: np.ndarray) -> np.ndarray:
+        """Shape (y, x)."""
+        floor = ndtr(-_EDGE_REACH)
+        along_x, along_y = (
+            np.clip((ndtr((middle - np.abs(w)) / softness) - floor) / (1 - 2 * floor), 0, 1)
+            for w, middle, softness in zip((wx, wy), self.middle, self.softness, strict=True)
+        )
+        return np.outer(along_y, along_x)
+
+    def share_passed(self, thicknesses: np.ndarray, elongation: np.ndarray) -> np.ndarray:
+        """Roughly, the part of each Gaussian's peak that the window lets through."""
+        middle, blur = self.middle[:, None] / np.sqrt(2), self.softness[:, None] ** 2
+        shares = erf(middle / np.sqrt(1 / thicknesses + blur)) / erf(middle / np.sqrt(blur))
+        return elongation * shares.min(axis=0) + (1 - elongation) * shares.prod(axis=0)
+
+
+@dataclass(frozen=True)
+class Band:
+    """The frequencies between two edges, on a torus of `period` (x, y). Only ωy ≥ 0 is kept."""
+
+    period: np.ndarray
+    upper: Edge | None
+    lower: Edge | None
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        """The number of frequencies along y and x."""
+        if self.upper is None:
+            return int(self.period[1]) // 2 + 1, int(self.period[0])
+        x, y = np.ceil(self.upper.end * self.period / (2 * np.pi)).astype(int)
+        return int(y), -(-2 * int(x) // LANES) * LANES
+
+    @cached_property
+    def wx(self) -> np.ndarray:
+        return (np.arange(self.shape[1]) - self.shape[1] // 2) * (2 * np.pi / self.period[0])
+
+    @cached_property
+    def wy(self) -> np.ndarray:
+        return np.arange(self.shape[0]) * (2 * np.pi / self.period[1])
+
+    @cached_property
+    def row_weights(self) -> np.ndarray:
+        """The area that a frequency stands for, its mirror image included, over (2π)²."""
+        weights = np.full(self.shape[0], 2 / self.period.prod())
+        weights[[0, -1] if self.upper is None else 0] /= 2
+        return weights
+
+    def window(self, rows: slice) -> np.ndarray:
+        wx, wy = self.wx, self.wy[rows]
+        window = self.upper.window(wx, wy) if self.upper else np.ones((wy.size, wx.size))
+        return window - self.lower.window(wx, wy) if self.lower else window
+
+
+def lay_out(extent: np.ndarray, side: np.ndarray, count: int) -> list[Band]:
+    """Bands for lags up to `extent` (x, y), padded as for a grid whose sides are `side`."""
+    bands, upper = [], None
+    for index in range(count):
+        padding, middle, softness = _DESIGN[min(index, len(_DESIGN) - 1)]
+        unit = side * _FURTHER_BAND_RATIO ** max(0, index + 1 - len(_DESIGN))
+        period = extent + padding * unit
+        if index == 0:
+            period = np.array([LANES * next_fast_len(int(np.ceil(p / LANES))) for p in period])
+        lower = Edge(middle / unit, softness / unit) if index < count - 1 else None
+        bands.append(Band(period, upper, lower))
+        upper = lower
+    return bands
+
+
+def starting_side(extent: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+    """The longer side, in each axis's cells; a thin strip is not padded to a full square."""
+    return np.maximum(np.minimum((extent * spacing).max() / spacing, 2 * extent), _SMALLEST_SIDE)
+
+
+def choose_bands(gaussians: Gaussians, extent: np.ndarray, spacing: np.ndarray) -> list[Band]:
+    """The first layout in which the correlations wrap round by less than TOLERANCE."""
+    side, count = starting_side(extent, spacing), _FEWEST_BANDS
+    gaussians = gaussians.subset(np.abs(gaussians.rows[:, PEAK]) > 1e-7)
+    while side.max() <= _LARGEST_SIDE and count <= _MOST_BANDS:
+        bands = lay_out(extent, side, count)
+        error, blame = wrap_error(gaussians, extent, bands)
+        if error <= TOLERANCE:
+            return bands
+        band, axis = np.unravel_index(blame.argmax(), blame.shape)
+        if band == count - 1:
+            count += 1
+        else:
+            side = side * np.where(np.arange(2) == axis, _GROWTH, 1)
+    raise TooMuchWork
+
+
+def wrap_error(
+    gaussians: Gaussians, extent: np.ndarray, bands: list[Band]
+) -> tuple[float, np.ndarray]:
+    """A cautious estimate of the largest error in a correlation, and its parts by (band, axis).
+
+    A band repeats its share of each Gaussian once every period, blurred by the band's edges.
+    """
+    if not gaussians.owner.size:
+        return 0.0, np.zeros((len(bands), 2))
+    variances, thicknesses = gaussians.variances, gaussians.thicknesses
+    elongation = 1 - thicknesses[0] / variances[0]
+    farthest = np.abs(gaussians.rows[:, [X_SHIFT, Y_SHIFT]].T) + extent[:, None]
+    errors = np.empty((len(bands), 3, elongation.size))
+    below_upper = np.ones(elongation.size)
+    for error, band in zip(errors, bands, strict=True):
+        below_lower = band.lower.share_passed(thicknesses, elongation) if band.lower else 0.0
+        edge = band.lower or band.upper
+        assert edge is not None
+        sd = np.sqrt(variances + edge.softness[:, None] ** -2)
+        period = band.period[:, None]
+        x, y = _images(period - farthest, sd, period) + _images(period + farthest, sd, period)
+        # A ridge meets images along one line only; a round Gaussian meets them all.
+        error[:] = x, y, x + y - elongation * np.minimum(x, y) + (1 - elongation) * x * y
+        error *= np.abs(gaussians.rows[:, PEAK] * (below_upper - below_lower))
+        below_upper = below_upper * 0 + below_lower
+    totals = np.bincount(gaussians.owner, errors[:, 2].sum(axis=0))
+    return float(totals.max()), errors[:, :2, gaussians.owner == totals.argmax()].sum(axis=-1)
+
+
+def _images(gap: np.ndarray, sd: np.ndarray, period: np.ndarray) -> np.ndarray:
+    """The sum of unit Gaussians at distances gap, gap + period, gap + 2 period and so on."""
+    gap = np.maximum(gap, 0)
+    further = np.sqrt(2 * np.pi) * sd / period * ndtr(-(gap + period / 2) / sd)
+    return np.exp(-0.5 * (gap / sd) ** 2) + further
