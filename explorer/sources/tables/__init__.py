@@ -1,0 +1,1 @@
+"""CSV, TSV, xlsx and DataFrames: cells, then numbers and dates, then the layout."""
