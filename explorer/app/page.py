@@ -1,0 +1,170 @@
+"""The page: a frame around the side panel and whichever view is open."""
+
+from __future__ import annotations
+
+import base64
+import sys
+from importlib.util import find_spec
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+import param
+from jinja2 import Template
+from panel.custom import Child
+
+from explorer.app import theme
+from explorer.app.component import Component, joined
+from explorer.app.formula import formula_markup
+from explorer.app.scene import Scene
+from explorer.app.sidebar import Sidebar
+from explorer.app.store import Store
+from explorer.app.toolbar import Toolbar
+from explorer.app.views.registry import VIEWS
+from kernels.errors import InputError
+
+_TEMPLATE = Template(joined("page.html"))
+_COMPILING = (
+    "Starting the sampler. The first start after installing compiles it, "
+    "which can take half a minute; later starts take a moment."
+)
+
+
+class Frame(Component):
+    tabs = param.List(doc="The key and title of each view.")
+    view_key = param.String(doc="The open view.")
+    has_sidebar = param.Boolean(doc="Whether the open view shows the side panel.")
+    has_tools = param.Boolean(doc="Whether the open view has a toolbar and the formula.")
+    waiting_for = param.String(doc="Said in place of a view that is not drawn yet.")
+    link = param.String(doc="The scene, as it stands in the address bar.")
+    notices = param.List(doc="The latest notices, as (serial number, level, text).")
+    dark = param.Boolean(doc="Whether the browser shows the dark theme.")
+    theme_config = param.Dict(doc="Material widgets look for this in their ancestors.")
+
+    sidebar = Child()
+    toolbar = Child()
+    stage = Child()
+    formula = Child()
+    material_theme = Child(doc="Unseen; it passes the theme on to widgets and figures.")
+
+    _esm = joined("shared.js", "export.js", "frame.js")
+    _stylesheets = [joined("shared.css", "frame.css")]  # noqa: RUF012
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(
+            store,
+            tabs=[[key, entry.title] for key, entry in VIEWS.items() if _exists(entry.module)],
+            dark=store.dark,
+            theme_config=theme.material_theme(),
+            sidebar=Sidebar(store),
+            toolbar=Toolbar(store),
+            stage=pn.Column(sizing_mode="stretch_both"),
+            formula=pn.pane.LaTeX(
+                renderer="katex",
+                margin=0,
+                sizing_mode="stretch_both",
+                stylesheets=[joined("formula.css")],
+            ),
+            material_theme=pmui.ThemeToggle(value=store.dark),
+            sizing_mode="stretch_both",
+        )
+        self._slots: dict[str, pn.Column] = {}
+        self.param.watch(lambda event: store.param.update(dark=event.new), "dark")
+        store.param.watch(self._follow_scene, "scene")
+        store.param.watch(self._follow_drawn, "drawn")
+        store.param.watch(self._follow_notices, "notice_count")
+        self._follow_scene()
+
+    def _follow_scene(self, *_: object) -> None:
+        scene = self._store.scene
+        if scene.view in self._slots:
+            waiting_for = ""
+        elif "kernels.sampling" not in sys.modules or self.waiting_for == _COMPILING:
+            waiting_for = _COMPILING if scene.view == "fields" else "Loading the models…"
+        else:
+            waiting_for = f"Opening {VIEWS[scene.view].title}…"
+        self.param.update(
+            link=scene.to_link(),
+            view_key=scene.view,
+            has_sidebar=VIEWS[scene.view].sidebar or bool(scene.lesson),
+            waiting_for=waiting_for,
+        )
+
+    def _follow_drawn(self, *_: object) -> None:
+        scene = self._store.drawn
+        view = self._store.view(scene.view)
+        self.has_tools = view.tools(scene) is not None
+        self.formula.object = formula_markup(scene.sliders)
+        for key, slot in self._slots.items():
+            slot.visible = key == scene.view
+        if scene.view not in self._slots:
+            self._slots[scene.view] = pn.Column(view, sizing_mode="stretch_both")
+            self.stage.append(self._slots[scene.view])
+            self._follow_scene()
+
+    def _follow_notices(self, *_: object) -> None:
+        latest = list(self._store.notices)[-3:]
+        first = self._store.notice_count - len(latest) + 1
+        self.notices = [[serial, *notice] for serial, notice in enumerate(latest, first)]
+
+    def receive_ready(self, _: None) -> None:
+        self._store.redraw()
+
+    def receive_view(self, key: str) -> None:
+        self._store.open(key)
+
+    def receive_menu(self, _: None) -> None:
+        view = self._store.views.get(self._store.scene.view)
+        labels = [] if view is None else [download.label for download in view.downloads()]
+        has_code = view is not None and view.code() is not None
+        self._send_msg({"menu": {"labels": labels, "has_code": has_code}})
+
+    def receive_code(self, _: None) -> None:
+        self._send_msg({"code": self._store.view(self._store.scene.view).code()})
+
+    def receive_download(self, label: str) -> None:
+        offered = self._store.view(self._store.scene.view).downloads()
+        download = next((each for each in offered if each.label == label), None)
+        if download is None:
+            raise InputError("That download is no longer on offer. Open the menu again.")
+
+        def encoded() -> dict[str, str]:
+            content = download.make()
+            raw = content.encode() if isinstance(content, str) else content
+            return {"file": download.filename, "content": base64.b64encode(raw).decode()}
+
+        self._store.background(encoded, self._send_msg)
+
+
+def _exists(module: str) -> bool:
+    try:
+        return find_spec(f"explorer.app.{module}") is not None
+    except ModuleNotFoundError:
+        return False
+
+
+def open_page(arguments: dict[str, Any]) -> Frame:
+    """The page for a request's query arguments. A damaged link gives the defaults and a notice."""
+    scene, damage = Scene(), None
+    if "s" in arguments:
+        try:
+            scene = Scene.from_link(arguments["s"][-1].decode(errors="replace"))
+        except InputError as error:
+            damage = f"This link is damaged, so the page shows its defaults. {error}"
+    store = Store(scene, dark=arguments.get("theme") == [b"dark"])
+    frame = Frame(store)
+    if damage:
+        store.notify(damage, "warning")
+    return frame
+
+
+def serve() -> None:
+    """Fill the document of the session that is starting."""
+    pn.extension("katex")
+    document = pn.state.curdoc
+    frame = open_page(pn.state.session_args)
+    frame.server_doc(document, title="Lagrangian Explorer", location=False)
+    document.template = _TEMPLATE
+    document.template_variables.update(
+        palettes={"light": theme.LIGHT, "dark": theme.DARK}, font=theme.FONT
+    )

@@ -1,0 +1,223 @@
+"""A grid of square images under one colour bar, on a single canvas.
+
+Labels, ticks and the colour bar are glyphs among the images. So the squares stay square at any
+size of window, and a redraw is one update of one data source.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from bokeh.models import (
+    ColumnDataSource,
+    CustomJSHover,
+    DataRange1d,
+    HoverTool,
+    LinearColorMapper,
+)
+
+from explorer.app.store import Store
+from explorer.app.theme import FONT, inked, new_figure
+
+PITCH = 1.06  # from one tile to the next; a tile is 1 wide
+
+_LOCATE = """
+const [low, high, step] = scale.data.extent[0]
+const position = low + (value - Math.floor(value / pitch) * pitch) * (high - low)
+return String(Number((Math.round(position / step) * step).toFixed(3)))
+"""
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """Rows run from the top. Both axes of every tile span `extent`."""
+
+    rows: tuple[str, ...]
+    columns: tuple[str, ...]
+    extent: tuple[float, float]
+    ticks: tuple[float, ...]
+    axis_labels: tuple[str, str]
+    colour_range: tuple[float, float]
+    colour_label: str
+    resolution: float = 0.01  # of the position on hover
+
+
+class Tiles:
+    def __init__(self, store: Store, name: str, hover_labels: tuple[str, str, str]) -> None:
+        self.arrangement: Arrangement | None = None
+        self.images = ColumnDataSource({"image": [], "x": [], "y": []}, name=name)
+        self._labels = ColumnDataSource(_columns([], _LABEL))
+        self._bar = ColumnDataSource({"image": [], "x": [], "y": [], "dw": [], "dh": []})
+        self._bounds = ColumnDataSource({"x": [0, 1], "y": [0, 1], "extent": [[0, 1, 1]] * 2})
+        self._mapper = LinearColorMapper(palette=["#000000"], low=0, high=1)
+        self._palette: Sequence[str] = ()
+
+        plot = self.plot = new_figure(
+            x_axis_type=None, y_axis_type=None, match_aspect=True, min_border=0, name=f"{name} plot"
+        )
+        plot.outline_line_color = None
+        bounds = plot.scatter("x", "y", source=self._bounds, alpha=0)
+        plot.x_range, plot.y_range = (
+            DataRange1d(renderers=[bounds], range_padding=0) for _ in range(2)
+        )
+        tiles = plot.image(dw=1, dh=1, source=self.images, color_mapper=self._mapper)
+        plot.image(source=self._bar, color_mapper=self._mapper)
+        labels = plot.text(
+            source=self._labels,
+            text_font={"value": FONT},
+            **{name: name for name in _LABEL if name not in ("x", "y", "text")},
+        )
+        inked(store, labels.glyph, "text_color")
+
+        position = CustomJSHover(args={"scale": self._bounds, "pitch": PITCH}, code=_LOCATE)
+        tooltips = list(zip(hover_labels, ("$x{at}", "$y{at}", "@image{0.000}"), strict=True))
+        formatters = {"$x": position, "$y": position}
+        plot.add_tools(HoverTool(renderers=[tiles], tooltips=tooltips, formatters=formatters))
+
+    def show(self, arrangement: Arrangement, images: np.ndarray, palette: Sequence[str]) -> None:
+        """Draw images indexed (row, column, y, x)."""
+        if palette is not self._palette:
+            self._mapper.palette = self._palette = palette
+        if arrangement != self.arrangement:
+            self.arrangement = arrangement
+            self._arrange(arrangement)
+        cells = list(np.ndindex(images.shape[:2]))
+        corners = np.array([self.corner(*cell) for cell in cells]).T.tolist()
+        pixels = np.ascontiguousarray(images, dtype=np.float32)
+        replace_data(
+            self.images, image=[pixels[cell] for cell in cells], x=corners[0], y=corners[1]
+        )
+
+    def corner(self, row: int, column: int) -> tuple[float, float]:
+        return column * PITCH, -row * PITCH
+
+    def place(self, row: int, column: int, x: Any, y: Any) -> tuple[Any, Any]:
+        """Where a tile's own coordinates fall on the canvas."""
+        assert self.arrangement is not None
+        low, high = self.arrangement.extent
+        left, bottom = self.corner(row, column)
+        return left + (x - low) / (high - low), bottom + (y - low) / (high - low)
+
+    def locate(self, x: float, y: float) -> tuple[int, int, float, float] | None:
+        """The row, the column and the tile's own coordinates of a point on the canvas."""
+        if self.arrangement is None:
+            return None
+        (column, across), (level, up) = divmod(x, PITCH), divmod(y, PITCH)
+        rows, columns = len(self.arrangement.rows), len(self.arrangement.columns)
+        if not (0 <= column < columns and 0 <= -level < rows and max(across, up) < 1):
+            return None
+        low, high = self.arrangement.extent
+        return int(-level), int(column), low + across * (high - low), low + up * (high - low)
+
+    def marks(self, marker: str, size: int, **columns: list[float]) -> ColumnDataSource:
+        """A source of marks that show on any colour: black on a white halo."""
+        source = ColumnDataSource({"x": [], "y": [], **columns})
+        for colour, width in (("white", 4.5), ("#111111", 2)):
+            self.plot.scatter(
+                "x",
+                "y",
+                source=source,
+                marker=marker,
+                size=size,
+                fill_color=None,
+                line_color=colour,
+                line_width=width,
+            )
+        return source
+
+    def _arrange(self, given: Arrangement) -> None:
+        rows, columns = len(given.rows), len(given.columns)
+        right, bottom = (columns - 1) * PITCH + 1, -(rows - 1) * PITCH
+        # Margins hold text of a fixed size, so they grow as the tiles shrink.
+        em = 0.033 * max(rows, 0.62 * columns) + 0.004
+        labels: list[tuple[Any, ...]] = []
+
+        def write(
+            x: float, y: float, text: str, shift: tuple[int, int], align: str, role: str = "tick"
+        ) -> None:
+            size, style = {"tick": (12, "normal"), "axis": (13, "normal")}.get(role, (15, "bold"))
+            angle = np.pi / 2 if align == "upright" else 0
+            anchor = "center" if align == "upright" else align
+            labels.append((x, y, text, *shift, anchor, angle, f"{size}px", style))
+
+        low, high = given.extent
+        for column, title in enumerate(given.columns):
+            write(column * PITCH + 0.5, 1, title, (0, -13), "center", "title")
+            for tick in given.ticks if columns < 5 or column == 0 else ():
+                x = column * PITCH + (tick - low) / (high - low)
+                write(x, bottom, _number(tick), (_inward(tick, given), 11), "center")
+        for row, title in enumerate(given.rows):
+            write(0, 0.5 - row * PITCH, title, (-52, 0), "upright", "title")
+            for tick in given.ticks if row == rows - 1 or rows < 4 else ():
+                y = (tick - low) / (high - low) - row * PITCH
+                write(0, y, _number(tick), (-5, -_inward(tick, given)), "center_right")
+        write(
+            right / 2,
+            bottom,
+            given.axis_labels[0],
+            (0, 12 if columns > 4 else 29),
+            "center",
+            "axis",
+        )
+        write(0, (1 + bottom) / 2, given.axis_labels[1], (-33, 0), "upright", "axis")
+
+        lowest, highest = given.colour_range
+        left, width, height = right + 0.8 * em, 0.9 * em, 1 - bottom
+        for share in np.linspace(0, 1, 3 if lowest < 0 else 6):
+            value = round(lowest + share * (highest - lowest), 2)
+            write(left + width, bottom + share * height, _number(value), (5, 0), "center_left")
+        write(left + width, bottom + height / 2, given.colour_label, (41, 0), "upright", "axis")
+
+        self._mapper.update(low=lowest, high=highest)
+        self._labels.data = _columns(labels, _LABEL)
+        ramp = np.linspace(lowest, highest, 128, dtype=np.float32)[:, None]
+        self._bar.data = {
+            "image": [ramp],
+            "x": [left],
+            "y": [bottom],
+            "dw": [width],
+            "dh": [height],
+        }
+        self._bounds.data = {
+            "x": [-(5.0 if any(given.rows) else 3.6) * em, left + width + 4.2 * em],
+            "y": [bottom - 3.0 * em, 1 + 2.0 * em],
+            "extent": [[low, high, given.resolution]] * 2,
+        }
+
+
+_LABEL = (
+    "x",
+    "y",
+    "text",
+    "x_offset",
+    "y_offset",
+    "anchor",
+    "angle",
+    "text_font_size",
+    "text_font_style",
+)
+
+
+def _columns(records: list[tuple[Any, ...]], names: Sequence[str]) -> dict[str, list[Any]]:
+    return {name: [record[k] for record in records] for k, name in enumerate(names)}
+
+
+def _number(value: float) -> str:
+    return f"{value + 0.0:g}".replace("-", "−")
+
+
+def _inward(tick: float, given: Arrangement) -> int:
+    """A shift in pixels that keeps a tick at a tile's edge clear of the next tile's."""
+    return {given.extent[0]: 6, given.extent[1]: -6}.get(tick, 0)
+
+
+def replace_data(source: ColumnDataSource, **columns: Any) -> None:
+    """Send new columns, unless they are what the browser already has."""
+    same = source.data.keys() == columns.keys() and all(
+        np.array_equal(source.data[name], values) for name, values in columns.items()
+    )
+    if not same:
+        source.data = columns

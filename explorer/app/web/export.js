@@ -1,0 +1,46 @@
+// Pictures are made here, from the plots on screen, so the server needs no browser.
+
+function visiblePlots(root) {
+  const plots = []
+  const walk = (view) => {
+    if (view.canvas_view && view.model.renderers) plots.push(view)
+    else for (const child of view.child_views ?? []) walk(child)
+  }
+  walk(root)
+  return plots.filter((plot) => plot.el.getBoundingClientRect().width > 0 && !plot.model.tags.includes("no-export"))
+}
+
+/** One SVG with the plots placed as they are on screen. */
+function plotsAsSvg(plots) {
+  const boxes = plots.map((plot) => plot.el.getBoundingClientRect())
+  const left = Math.min(...boxes.map((box) => box.left)), top = Math.min(...boxes.map((box) => box.top))
+  const width = Math.ceil(Math.max(...boxes.map((box) => box.right)) - left)
+  const height = Math.ceil(Math.max(...boxes.map((box) => box.bottom)) - top)
+  const paper = svg("rect", {width, height, fill: getComputedStyle(document.body).backgroundColor})
+  const parts = plots.map((plot, k) => {
+    // Ids of clip paths repeat from plot to plot.
+    const text = plot.export("svg").ctx.get_serialized_svg(false).replace(/( id="|url\(#)/g, `$1plot${k}-`)
+    const part = new DOMParser().parseFromString(text, "image/svg+xml").documentElement
+    return svg("g", {transform: `translate(${boxes[k].left - left} ${boxes[k].top - top})`}, part)
+  })
+  const picture = svg("svg", {width, height, viewBox: `0 0 ${width} ${height}`}, paper, parts)
+  return {blob: new Blob([new XMLSerializer().serializeToString(picture)], {type: "image/svg+xml"}), width, height}
+}
+
+async function plotsAsPng(plots) {
+  const SHARPNESS = 2
+  const {blob, width, height} = plotsAsSvg(plots)
+  const image = new Image()
+  image.src = URL.createObjectURL(blob)
+  await image.decode()
+  const canvas = html("canvas", {width: SHARPNESS * width, height: SHARPNESS * height})
+  canvas.getContext("2d").drawImage(image, 0, 0, canvas.width, canvas.height)
+  URL.revokeObjectURL(image.src)
+  return new Promise((resolve) => canvas.toBlob(resolve, "image/png"))
+}
+
+function save(blob, filename) {
+  const href = URL.createObjectURL(blob)
+  html("a", {href, download: filename}).click()
+  setTimeout(() => URL.revokeObjectURL(href), 60_000)
+}

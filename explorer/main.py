@@ -1,0 +1,5 @@
+"""What `panel serve explorer` runs for each session."""
+
+from explorer.app.page import serve
+
+serve()
