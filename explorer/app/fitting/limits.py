@@ -1,0 +1,36 @@
+"""How much fitting one server process takes on."""
+
+import os
+from dataclasses import dataclass
+
+from kernels.errors import InputError
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _positive_integer(variable: str) -> int | None:
+    text = os.environ.get(variable, "").strip()
+    if not text:
+        return None
+    if not text.isdecimal() or int(text) < 1:
+        raise InputError(f"{variable} is {text!r}. Set it to a whole number above 0, or unset it.")
+    return int(text)
+
+
+@dataclass(frozen=True)
+class ServerLimits:
+    workers: int
+    waiting: int
+    max_values: int | None = None
+
+    @classmethod
+    def from_environment(cls) -> "ServerLimits":
+        return cls(
+            workers=_positive_integer("LAGRANGIAN_FIT_WORKERS") or max(2, usable_cores() // 2),
+            waiting=_positive_integer("LAGRANGIAN_FIT_QUEUE") or 40,
+            max_values=_positive_integer("LAGRANGIAN_MAX_FIT_VALUES"),
+        )

@@ -1,0 +1,142 @@
+"""A low-priority process that runs tasks one after another, and the server's handle on it.
+
+It is a fresh interpreter. A fork would inherit the server's threads, and multiprocessing's spawn
+would import the server's main module, Panel and all. Pickles travel only on the private pipes
+between the two.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from typing import IO, Any
+
+from kernels.errors import InputError
+
+Report = Callable[[Any], None]
+Task = Callable[[Report], Any]
+
+NICENESS = 10
+
+
+class TaskError(Exception):
+    """The task failed, and the worker can take another. The text is fit to show a user."""
+
+
+class WorkerLostError(Exception):
+    """The process ended before its task did."""
+
+
+class Worker:
+    def __init__(self) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0),
+        )
+        assert self._process.stdin and self._process.stdout
+        self._orders, self._answers = self._process.stdin, self._process.stdout
+        self.pid = self._process.pid
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def rehearse(self, task: Task) -> None:
+        """Have a small task run for its imports and compiled code; nothing comes back."""
+        with contextlib.suppress(OSError):
+            _send(self._orders, pickle.dumps((task, None, False)))
+
+    def run(self, task: Task, report: Report, threads: int | None = None) -> Any:
+        """Block until the task ends, passing on what it reports."""
+        order = pickle.dumps((task, threads, True))
+        try:
+            _send(self._orders, order)
+            kind, content = pickle.load(self._answers)
+            while kind == "report":
+                report(content)
+                kind, content = pickle.load(self._answers)
+        except (EOFError, OSError, pickle.UnpicklingError) as error:
+            raise WorkerLostError from error
+        if kind == "error":
+            raise TaskError(content)
+        return content
+
+    def kill(self) -> None:
+        """Safe from any thread; `run` then raises WorkerLostError."""
+        self._process.kill()
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        for pipe in (self._orders, self._answers):
+            with contextlib.suppress(OSError):
+                pipe.close()
+
+
+def _send(pipe: IO[bytes], message: Any) -> None:
+    pipe.write(pickle.dumps(message))
+    pipe.flush()
+
+
+def _listen(orders: "queue.SimpleQueue[bytes]") -> None:
+    """The pipe closes however the server ends, so no worker outlives it."""
+    try:
+        while True:
+            orders.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
+
+
+def _outcome(task: Task, threads: int | None, report: Report) -> tuple[str, Any]:
+    import scipy.linalg  # noqa: F401  (a thread limit reaches only the libraries already loaded)
+    from threadpoolctl import threadpool_limits
+
+    try:
+        with threadpool_limits(threads):
+            return "result", task(report)
+    except InputError as error:
+        return "error", str(error)
+    except MemoryError:
+        return "error", "The server ran out of memory. Choose a smaller box or fewer steps."
+    except Exception as error:
+        traceback.print_exc()
+        return "error", f"An unexpected {type(error).__name__}; the server's log has the details."
+
+
+def _serve() -> None:
+    # Before any thread starts: on Linux each thread has a priority of its own.
+    if hasattr(os, "nice"):
+        os.nice(NICENESS)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Whatever a library prints must not land among the answers.
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(orders,), daemon=True).start()
+
+    def answer(message: tuple[str, Any]) -> None:
+        try:
+            _send(answers, message)
+        except OSError:
+            os._exit(0)
+
+    def obey(task: Task, threads: int | None, answered: bool) -> None:
+        if answered:
+            answer(_outcome(task, threads, lambda news: answer(("report", news))))
+        else:
+            _outcome(task, threads, lambda news: None)
+
+    while True:
+        obey(*pickle.loads(orders.get()))
+
+
+if __name__ == "__main__":
+    _serve()
