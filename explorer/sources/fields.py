@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -83,7 +84,7 @@ class Field:
     def notes(self) -> list[str]:
         """A warning when the files' stamps interleave, as MERRA-2's inst and tavg ones do."""
         series = sorted((p.times for p in self.pieces if p.times is not None), key=np.min)
-        for early, late in zip(series, series[1:], strict=False):
+        for early, late in pairwise(series):
             if late.min() < early.max() and not np.isin(late, early).any():
                 return [
                     f"{self.name} is in several files whose stamps interleave, and they were "

@@ -66,7 +66,7 @@ class _Reader:
             return "the dataset"
         if not isinstance(item, str | os.PathLike):
             raise InputError(
-                f"A {type(item).__name__} cannot be opened. Give paths, xarray objects or DataFrames."
+                f"A {type(item).__name__} cannot be opened. Give paths, Datasets or DataFrames."
             )
         if "://" in str(item):
             raise InputError(f"{shorten(str(item))} is a URL. Download the file and open the copy.")

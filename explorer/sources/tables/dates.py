@@ -23,7 +23,8 @@ _MONTHS = (
     *("september", "october", "november", "december"),
 )
 _TIME_OF_DAY = re.compile(
-    r"(?:^|[T_ ,]+|(?<=\d\d\d\d):)(?:at )?(\d\d?)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m)|(?<=T\d\d))"
+    r"(?:^|[T_ ,]+|(?<=\d\d\d\d):)(?:at )?(\d\d?)"
+    r"(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m)|(?<=T\d\d))"
     r" ?(?:([ap])\.?m\.?)? ?(?:Z|UTC|GMT)? ?(?:([-+])(\d\d?):?(\d\d)?)?(?: UTC)?$",
     re.IGNORECASE,
 )
@@ -277,7 +278,7 @@ def _day_comes_first(
         raise fault(
             unclear[0],
             f"is ambiguous: {date.first} {calendar.month_name[date.second]} or {date.second} "
-            f"{calendar.month_name[date.first]}? Say which with --date-order dmy or --date-order mdy.",
+            f"{calendar.month_name[date.first]}? Say which with --date-order dmy or mdy.",
         )
     return bool(day_first)
 

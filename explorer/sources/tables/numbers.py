@@ -10,7 +10,8 @@ from kernels.errors import InputError
 
 _MISSING = re.compile(
     r"[-–—−.?*/_]*|n\.?/?[ad]\.?|[-+]?nan|nat|null|none|nil|missing|miss|m|no ?data|unknown|<na>|"
-    r"not available|\\n|k\.?a\.?|#(n/a|na|nv|value!|div/0!|num!|ref!|null!)|[-+]?inf(inity)?|\(blank\)",
+    r"not available|\\n|k\.?a\.?|#(n/a|na|nv|value!|div/0!|num!|ref!|null!)|"
+    r"[-+]?inf(inity)?|\(blank\)",
     re.IGNORECASE,
 )
 _GROUPING = re.compile(r"(?<=\d)[ '’](?=\d{3}(\D|$))")
