@@ -53,7 +53,7 @@ def krige(
     if len(observations.values) <= exact_limit:
         solver = _ExactSolver(model, observations, beta)
         for start in range(0, len(design), _JOINT_TARGETS):
-            rows = slice(start, start + _JOINT_TARGETS)
+            rows = np.arange(start, min(start + _JOINT_TARGETS, len(design)))
             mean[rows], gained, lost = solver.condition(targets.subset(rows), design[rows])
             explained[rows] = _column_norms(gained) - _column_norms(lost)
     else:

@@ -1,0 +1,139 @@
+"""Flat keyword options, as the command line and the Python API take them, to a request and back."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import asdict, fields, replace
+from typing import Any
+
+from explorer.analysis.request import Preparation, Request, settings_dict
+from explorer.sources import bundled
+from explorer.sources.selection import ReadOptions, Selection, parse_bbox, parse_wind
+from kernels.checks import check_choice
+from kernels.errors import InputError
+from kernels.inference.settings import FitSettings
+
+PRESETS = ("paper", "none")
+
+_READING, _SELECTION, _PREPARATION, _SETTINGS = (
+    tuple(field.name for field in fields(group) if field.name != "reading")
+    for group in (ReadOptions, Selection, Preparation, FitSettings)
+)
+
+
+def make_request(data: Any = None, **options: Any) -> Request:
+    """A request for `data`: paths, or xarray or pandas objects. An option that is None is unset.
+
+    A sample starts from its ready selection, and `preset="paper"` from the paper's. Other options
+    change that start; naming other variables keeps only its box and times.
+    """
+    for name in options:
+        known = ("sample", "preset", *_READING, *_SELECTION, *_PREPARATION, *_SETTINGS)
+        check_choice("option", name, known)
+    given = {name: _normalised(name, value) for name, value in options.items() if value is not None}
+
+    def among(names: tuple[str, ...]) -> dict[str, Any]:
+        return {name: given[name] for name in names if name in given}
+
+    reading = ReadOptions(**among(_READING))
+    request = Request(
+        **_inputs(data),
+        sample=given.get("sample"),
+        selection=Selection(reading=reading),
+        settings=FitSettings(**among(_SETTINGS)),
+    )
+    selection, preparation = _preset(request, given.get("preset"))
+    if given.get("variables", selection.variables) != selection.variables:
+        selection = selection.replace(levels=(), wind=(), covariates=())
+        preparation = Preparation()
+    selection = selection.replace(**among(_SELECTION), reading=reading)
+    request = replace(
+        request, selection=selection, preparation=replace(preparation, **among(_PREPARATION))
+    )
+    return with_data(request, data) if request.labelled else request
+
+
+def with_data(request: Request, data: Any) -> Request:
+    """The same request, of other data."""
+    request = replace(request, sample=None, folder=None, **_inputs(data))
+    if request.labelled and request.selection != Selection():
+        with request.open() as source:
+            return replace(request, dataset=source.select(request.selection))
+    return request
+
+
+def options_of(request: Request) -> dict[str, Any]:
+    """The fewest options from which `make_request` rebuilds the request."""
+    wanted = _flat(request)
+    if request.sample is None:
+        return _changes(_flat(Request()), wanted)
+    changes = _changes(_flat(make_request(sample=request.sample)), wanted)
+    if changes.keys() & {*_SELECTION, "transform", "remove_site_means"}:
+        # A flag can change a ready selection, but cannot always unset a part of it.
+        changes = {"preset": "none", **_changes(_flat(Request()), wanted)}
+    return {"sample": request.sample, **changes}
+
+
+def parse_held(texts: Iterable[str]) -> dict[str, float]:
+    """Parameters to hold, from texts such as "rho=0.3"."""
+    held = {}
+    for text in texts:
+        name, _, number = text.partition("=")
+        try:
+            held[name.replace(" ", "")] = float(number)
+        except ValueError:
+            raise InputError(
+                f"Cannot hold {text!r}. Give a name and a number, such as smoothness[0]=0.5."
+            ) from None
+    return held
+
+
+def _flat(request: Request) -> dict[str, Any]:
+    return {
+        **{name: getattr(request.selection, name) for name in _SELECTION},
+        **asdict(request.selection.reading),
+        **asdict(request.preparation),
+        **settings_dict(request.settings),
+    }
+
+
+def _changes(start: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in wanted.items() if value != start[name]}
+
+
+def _inputs(data: Any) -> dict[str, Any]:
+    items = list(data) if isinstance(data, list | tuple) else [] if data is None else [data]
+    if all(isinstance(item, str | os.PathLike) for item in items):
+        return {"files": tuple(os.fspath(item) for item in items), "dataset": None}
+    return {"files": (), "dataset": data}
+
+
+def _normalised(name: str, value: Any) -> Any:
+    """Accept one item in place of a list, and the command line's spellings."""
+    if name == "bbox" and isinstance(value, str):
+        return parse_bbox(value)
+    if name == "wind" and isinstance(value, str):
+        return parse_wind(value)
+    if name in ("variables", "levels", "covariates"):
+        return (value,) if isinstance(value, str) or not hasattr(value, "__iter__") else (*value,)
+    return str(value) if name == "start" else value
+
+
+def _preset(request: Request, preset: str | None) -> tuple[Selection, Preparation]:
+    if preset is not None:
+        check_choice("preset", preset, PRESETS)
+    if preset == "paper":
+        with request.open() as source:
+            selection = source.paper_selection()
+        if selection is None:
+            raise InputError(
+                "These files do not hold the paper's case: MERRA-2 aerosols (M2I3NVAER) on layers "
+                "68 and 65 over Saudi Arabia. Get it with the download command, try --sample "
+                "saudi, or leave out the preset."
+            )
+        return selection, Preparation(transform="log")
+    if preset is None and request.sample is not None:
+        sample = bundled.sample(request.sample)
+        return sample.selection, Preparation(sample.transform, sample.remove_site_means)
+    return Selection(), Preparation()

@@ -1,0 +1,135 @@
+"""Everything that decides a fit, as one picklable value."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from explorer.sources import bundled
+from explorer.sources.selection import Selection
+from kernels.checks import check_choice
+from kernels.errors import InputError
+from kernels.inference.settings import FitSettings
+from kernels.points import TRENDS
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from explorer.sources.source import Source
+
+TRANSFORMS = ("none", "log", "sqrt")
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """What is done to the values before a model sees them.
+
+    With `holdout` the last step is left out of the fit, and its forecast is scored.
+    """
+
+    transform: str = "none"
+    remove_site_means: bool = False
+    trend: str = "plane"
+    holdout: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("transform", self.transform, TRANSFORMS)
+        check_choice("trend", self.trend, TRENDS)
+        for name in ("remove_site_means", "holdout"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The data (`files`, a bundled `sample`, or a `dataset` in memory) and what to do with them.
+
+    `files` are relative to `folder`, which is never stored: a server's paths stay on the server.
+    A `dataset` that already has the labelled shape is used whole, whatever the selection.
+    """
+
+    files: tuple[str, ...] = ()
+    folder: str | None = None
+    sample: str | None = None
+    dataset: Any = field(default=None, compare=False, repr=False)
+    selection: Selection = field(default_factory=Selection)
+    preparation: Preparation = field(default_factory=Preparation)
+    settings: FitSettings = field(default_factory=FitSettings)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "files", tuple(str(name) for name in self.files))
+        if bool(self.files) + (self.sample is not None) + (self.dataset is not None) > 1:
+            raise InputError("Both data of your own and a sample were given. Give only one.")
+
+    @property
+    def labelled(self) -> bool:
+        """Whether the data are in memory and already selected."""
+        value = getattr(self.dataset, "data_vars", {}).get("value")
+        return value is not None and value.dims == ("variable", "time", "site")
+
+    def open(self) -> Source:
+        from explorer.sources.source import open_source
+
+        inputs: Any
+        if self.sample is not None:
+            inputs = list(bundled.sample(self.sample).paths)
+        elif self.files:
+            inputs = [Path(self.folder, name) if self.folder else name for name in self.files]
+        elif self.dataset is not None:
+            inputs = self.dataset
+        else:
+            raise InputError(
+                "No data were given. Name one or more files, or a bundled sample with --sample "
+                f"({', '.join(bundled.samples())})."
+            )
+        return open_source(inputs, self.selection.reading)
+
+    def load(self) -> xr.Dataset:
+        """The selection in the labelled shape, not yet transformed."""
+        if self.labelled:
+            return self.dataset
+        with self.open() as source:
+            return source.select(self.selection)
+
+    def holding(self, dataset: xr.Dataset) -> Request:
+        """The same request, of a labelled dataset in memory."""
+        return replace(self, files=(), sample=None, dataset=dataset)
+
+    def stored(self) -> Request:
+        """The part that a result keeps."""
+        return replace(self, folder=None, dataset=None)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "files": list(self.files),
+            "sample": self.sample,
+            "selection": self.selection.to_dict(),
+            "preparation": asdict(self.preparation),
+            "settings": settings_dict(self.settings),
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Request:
+        try:
+            files, sample = stored["files"], stored["sample"]
+            names = [*files, "" if sample is None else sample]
+            if not isinstance(files, list) or not all(isinstance(name, str) for name in names):
+                raise TypeError("files and sample must be names")
+            return cls(
+                files=tuple(files),
+                sample=sample,
+                selection=Selection.from_dict(stored["selection"]),
+                preparation=Preparation(**stored["preparation"]),
+                settings=FitSettings(**stored["settings"]),
+            )
+        except KeyError as error:
+            raise InputError(f"request lacks {error}") from error
+        except (TypeError, AttributeError) as error:
+            raise InputError(f"request is malformed: {error}") from error
+
+
+def settings_dict(settings: FitSettings) -> dict[str, Any]:
+    heights = None if settings.heights is None else list(settings.heights)
+    return vars(settings) | {"heights": heights, "fixed": dict(settings.fixed)}
