@@ -26,6 +26,7 @@ class Control:
     high: float = 1
     step: float = 0.01
     logarithmic: bool = False
+    half_width: bool = False
     options: Mapping[str, str] | None = None
     models: str = "M1 M2 M3 M4 M5"
     needs: str = ""  # a switch that must be on for this control to count

@@ -1,4 +1,8 @@
-"""The covariance that the sliders describe, in LaTeX."""
+"""The covariance that the sliders describe, in LaTeX.
+
+The browser sets it as MathML in the reader's own fonts. Radicals and tall brackets vanish where
+there is no mathematical font, so the formulas use powers instead.
+"""
 
 from explorer.app.sliders import Sliders
 
@@ -6,14 +10,15 @@ _H, _M, _S, _I = r"\mathbf{h}", r"\mathbf{m}", r"\mathbf{S}", r"\mathbf{I}"
 _MU, _SIGMA = r"\boldsymbol{\mu}", r"\boldsymbol{\Sigma}"
 _LEFT = rf"C_{{ij}}({_H};t_1,t_2)="
 _SCALE = r"\rho_{ij}\,\sigma_{ii}\sigma_{jj}"
+_QUAD = r",\qquad "
 _MATERN = r"\mathcal{M}\text{: Matérn}"
 
 
 def formula(sliders: Sliders) -> tuple[str, list[str]]:
     """The covariance, and the definitions of its symbols."""
     if sliders.model == "M5":
-        matern = rf"\mathcal{{M}}\Big(\frac{{\|{_H}\|}}{{a\,\psi^{{b/2}}}};\,\nu_{{ij}}\Big)"
-        return rf"{_LEFT}\frac{{{_SCALE}}}{{\psi^b}}\,{matern}", [
+        matern = rf"\mathcal{{M}}(\psi^{{-b/2}}\,\|{_H}\|/a;\,\nu_{{ij}})"
+        return rf"{_LEFT}{_SCALE}\,\psi^{{-b}}\,{matern}", [
             r"\psi=|t_1-t_2|^{2\xi}/\alpha+1",
             _MATERN,
         ]
@@ -26,14 +31,14 @@ def formula(sliders: Sliders) -> tuple[str, list[str]]:
     if sliders.decay:
         scale = rf"e^{{-\lambda|t_1-t_2|}}\,{scale}"
     if sliders.form == "closed":
-        distance = rf"\sqrt{{({_H}-{_M})^\top({_I}+{_S})^{{-1}}({_H}-{_M})}}"
+        distance = rf"\|({_I}+{_S})^{{-1/2}}({_H}-{_M})\|"
         transport = (
             rf"|{_I}+{_S}|^{{-1/2}}\,"
-            rf"\mathcal{{M}}\Big({distance}\big/{range_};\,{smoothness}\Big)"
+            rf"\mathcal{{M}}({distance}/{range_};\,{smoothness})"
         )
     else:
         transport = (
-            rf"\mathbb{{E}}\,\mathcal{{M}}\big(\|{_H}-\mathbf{{D}}\|/{range_};\,{smoothness}\big),"
+            rf"\mathbb{{E}}\,\mathcal{{M}}(\|{_H}-\mathbf{{D}}\|/{range_};\,{smoothness}),"
             rf"\quad\mathbf{{D}}\sim\mathcal{{N}}({_M},{_S})"
         )
     if sliders.model == "M3":
@@ -58,4 +63,3 @@ def formula_markup(sliders: Sliders) -> str:
     return rf"<div>$\displaystyle {covariance}$</div><small>${_QUAD.join(definitions)}$</small>"
 
 
-_QUAD = r",\qquad "

@@ -73,6 +73,7 @@ class Frame(Component):
         store.param.watch(self._follow_scene, "scene")
         store.param.watch(self._follow_drawn, "drawn")
         store.param.watch(self._follow_notices, "notice_count")
+        store.param.watch(self._follow_failure, "failures")
         self._follow_scene()
 
     def _follow_scene(self, *_: object) -> None:
@@ -102,13 +103,17 @@ class Frame(Component):
             self.stage.append(self._slots[scene.view])
             self._follow_scene()
 
+    def _follow_failure(self, *_: object) -> None:
+        if self.waiting_for:
+            self.waiting_for = "This view could not be drawn. Choose its tab to try again."
+
     def _follow_notices(self, *_: object) -> None:
         latest = list(self._store.notices)[-3:]
         first = self._store.notice_count - len(latest) + 1
         self.notices = [[serial, *notice] for serial, notice in enumerate(latest, first)]
 
     def receive_ready(self, _: None) -> None:
-        self._store.redraw()
+        """Its answer tells the browser that the first picture has been sent."""
 
     def receive_view(self, key: str) -> None:
         self._store.open(key)

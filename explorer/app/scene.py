@@ -88,7 +88,8 @@ class Scene:
         texts = {name: text for name, _, text in pairs}
         if len(texts) < len(pairs):
             raise InputError("It gives one setting twice.")
-        check_names(texts, [*OPTIONS, *CONTROLS, *(_PIN + n for n in CONTROLS), "lesson"], "setting")
+        pins = [_PIN + name for name in CONTROLS]
+        check_names(texts, [*OPTIONS, *CONTROLS, *pins, "lesson"], "setting")
 
         def read(controls: dict[str, Any], prefix: str = "") -> dict[str, Any]:
             given = (name for name in controls if prefix + name in texts)

@@ -1,7 +1,7 @@
 """The state of the sliders, and the model that it stands for.
 
 Lengths are in sides of the simulated square and times in steps. Spreads are physical standard
-deviations of velocity, so the ellipses stay put when the form changes.
+deviations of velocity, so they stay put when the form changes.
 """
 
 from __future__ import annotations
@@ -21,10 +21,10 @@ from kernels.errors import InputError
 PAPER_SPREAD = tuple(0.23 * math.sqrt(2 * smoothness * 0.1) for smoothness in (0.5, 1.5))
 
 MODEL_NAMES = {
-    "M1": "M1 · unrelated variables",
+    "M1": "M1 · unrelated fields",
     "M2": "M2 · one wind for both",
     "M3": "M3 · a wind for each",
-    "M4": "M4 · mixed hidden fields",
+    "M4": "M4 · hidden fields",
     "M5": "M5 · no transport",
 }
 _CARRIED, _TWO_WINDS = "M1 M2 M3 M4", "M1 M3 M4"
@@ -32,8 +32,8 @@ _FIRST = {"group": "Velocity of {1}", "models": _CARRIED}
 _SECOND = {"group": "Velocity of {2}", "models": _TWO_WINDS}
 _FINE = {"group": "Dependence in detail", "models": "M3", "low": -1}
 _VERTICAL = {"group": "Heights (Theorem 3)", "models": "M3", "needs": "vertical"}
-_MEAN = {"low": -0.4, "high": 0.4}
-_SPREAD = {"high": 0.3, "step": 0.001}
+_MEAN = {"low": -0.4, "high": 0.4, "half_width": True}
+_SPREAD = {"high": 0.3, "step": 0.001, "half_width": True}
 _RANGE = {"group": "Pattern in space", "low": 0.02, "logarithmic": True}
 _SMOOTHNESS = {"group": "Pattern in space", "low": 0.2, "high": 8, "logarithmic": True}
 _VARIANCE = {"group": "Pattern in space", "low": 0.1, "high": 4, "step": 0.05}
@@ -73,20 +73,16 @@ class Sliders:
     mix1: float = control(15.0, "Mix that makes Z₁", _ANGLE, symbol="θ₁", **_MIX)
     mix2: float = control(75.0, "Mix that makes Z₂", _ANGLE, symbol="θ₂", **_MIX)
 
-    u1: float = control(0.1, "Mean, east", _EAST, symbol="μ₁₁", **_FIRST, **_MEAN)
-    v1: float = control(0.1, "Mean, north", _NORTH, symbol="μ₁₁", **_FIRST, **_MEAN)
-    sd_u1: float = control(PAPER_SPREAD[0], "Spread, east", _UNSURE, symbol="sd",
-                           **_FIRST, **_SPREAD)
-    sd_v1: float = control(PAPER_SPREAD[0], "Spread, north", _UNSURE, symbol="sd",
-                           **_FIRST, **_SPREAD)
+    u1: float = control(0.1, "Mean east", _EAST, symbol="μ₁₁", **_FIRST, **_MEAN)
+    v1: float = control(0.1, "Mean north", _NORTH, symbol="μ₁₁", **_FIRST, **_MEAN)
+    sd_u1: float = control(PAPER_SPREAD[0], "Spread east", _UNSURE, **_FIRST, **_SPREAD)
+    sd_v1: float = control(PAPER_SPREAD[0], "Spread north", _UNSURE, **_FIRST, **_SPREAD)
     tilt1: float = control(0.0, "East–north correlation", _TILT, symbol="r₁", low=-1, **_FIRST)
 
-    u2: float = control(-0.1, "Mean, east", _EAST, symbol="μ₂₂", **_SECOND, **_MEAN)
-    v2: float = control(0.1, "Mean, north", _NORTH, symbol="μ₂₂", **_SECOND, **_MEAN)
-    sd_u2: float = control(PAPER_SPREAD[1], "Spread, east", _UNSURE, symbol="sd",
-                           **_SECOND, **_SPREAD)
-    sd_v2: float = control(PAPER_SPREAD[1], "Spread, north", _UNSURE, symbol="sd",
-                           **_SECOND, **_SPREAD)
+    u2: float = control(-0.1, "Mean east", _EAST, symbol="μ₂₂", **_SECOND, **_MEAN)
+    v2: float = control(0.1, "Mean north", _NORTH, symbol="μ₂₂", **_SECOND, **_MEAN)
+    sd_u2: float = control(PAPER_SPREAD[1], "Spread east", _UNSURE, **_SECOND, **_SPREAD)
+    sd_v2: float = control(PAPER_SPREAD[1], "Spread north", _UNSURE, **_SECOND, **_SPREAD)
     tilt2: float = control(0.0, "East–north correlation", _TILT, symbol="r₂", low=-1, **_SECOND)
 
     range1: float = control(0.23, "Range", _WIDE, symbol="a", **_RANGE)
@@ -113,12 +109,10 @@ class Sliders:
                              group="Heights (Theorem 3)", models="M3")
     height: float = control(0.2, "Height of Z₁ over Z₂", "The gap between the layers.",
                             symbol="h′", high=0.5, **_VERTICAL)
-    w1: float = control(-0.05, "Mean rise of Z₁", _RISE, symbol="μ′₁₁", **_MEAN, **_VERTICAL)
-    w2: float = control(0.05, "Mean rise of Z₂", _RISE, symbol="μ′₂₂", **_MEAN, **_VERTICAL)
-    sd_w1: float = control(PAPER_SPREAD[0], "Spread of Z₁'s rise", _UNSURE, symbol="sd",
-                           **_VERTICAL, **_SPREAD)
-    sd_w2: float = control(PAPER_SPREAD[1], "Spread of Z₂'s rise", _UNSURE, symbol="sd",
-                           **_VERTICAL, **_SPREAD)
+    w1: float = control(-0.05, "Rise of Z₁", _RISE, symbol="μ′₁₁", **_MEAN, **_VERTICAL)
+    w2: float = control(0.05, "Rise of Z₂", _RISE, symbol="μ′₂₂", **_MEAN, **_VERTICAL)
+    sd_w1: float = control(PAPER_SPREAD[0], "Spread for Z₁", _UNSURE, **_VERTICAL, **_SPREAD)
+    sd_w2: float = control(PAPER_SPREAD[1], "Spread for Z₂", _UNSURE, **_VERTICAL, **_SPREAD)
     dependence_w: float = control(0.9, "Dependence of the rises",
                                   "The correlation between the two vertical velocities.",
                                   low=-1, **_VERTICAL)

@@ -39,6 +39,7 @@ class Store(param.Parameterized):
 
     scene = param.ClassSelector(class_=Scene, doc="The sliders, the view and its options.")
     drawn = param.ClassSelector(class_=Scene, doc="The scene on screen; None before the first.")
+    failures = param.Integer(default=0, doc="How many redraws have failed.")
     dark = param.Boolean(default=False, doc="Whether the page is in its dark theme.")
     notice_count = param.Integer(default=0, doc="How many notices there have been.")
 
@@ -60,6 +61,9 @@ class Store(param.Parameterized):
         self.param.watch(lambda _: self.redraw(), "scene")
         if self._document is not None:
             self._document.on_session_destroyed(lambda _: self.close())
+            # Panel discards held changes until the browser says that it has the document.
+            self._drawing = self._stale = True
+            pn.state.onload(self._finish)
 
     @property
     def sliders(self) -> Sliders:
@@ -185,8 +189,9 @@ class Store(param.Parameterized):
                         part.show(scene, result)
                     self.drawn = scene
                 except Exception as error:
-                    self.report(error)
-                self._finish()
+                    self._fail(error)
+                else:
+                    self._finish()
 
         self._submit(_REDRAWS, lambda: [part.compute(scene) for part in parts], show, self._fail)
 
@@ -201,6 +206,7 @@ class Store(param.Parameterized):
 
     def _fail(self, error: BaseException) -> None:
         self.report(error)
+        self.failures += 1
         self._finish()
 
     def _finish(self) -> None:

@@ -18,6 +18,7 @@ PATIENCE_MS = 120_000
 PANEL_SERVE = [sys.executable, "-m", "panel", "serve", "explorer", "--address", "127.0.0.1"]
 PANEL_SERVE += ["--check-unused-sessions", "1000", "--unused-session-lifetime", "30000"]
 OWN_SERVE = [sys.executable, "-c", "from explorer.cli import main; main()", "serve"]
+OWN_SERVE += ["--no-browser"]
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def settled(page):
     page.wait_for_function(
         """() => {
             const {waiting, drawn} = document.documentElement.dataset
-            return waiting === "0" && Boolean(drawn) && Bokeh.index.roots.every((r) => r.has_finished())
+            return waiting === "0" && drawn && Bokeh.index.roots.every((r) => r.has_finished())
         }""",
         timeout=PATIENCE_MS,
     )
@@ -139,9 +140,11 @@ def plot_pixels(page):
     return page.locator("canvas:visible").evaluate_all(
         """(canvases) => {
             let hash = 0
-            for (const canvas of canvases) {
-                const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height)
-                for (const word of new Uint32Array(data.buffer)) hash = (Math.imul(hash, 31) + word) | 0
+            for (const each of canvases) {
+                const {data} = each.getContext("2d").getImageData(0, 0, each.width, each.height)
+                for (const word of new Uint32Array(data.buffer)) {
+                    hash = (Math.imul(hash, 31) + word) | 0
+                }
             }
             return hash
         }"""

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import panel as pn
 from bokeh.events import Tap
 from bokeh.models import ColumnDataSource
 

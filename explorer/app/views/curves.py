@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import panel as pn
+from bokeh.core.properties import value
 from bokeh.models import ColumnDataSource, HoverTool, Legend, LegendItem, Range1d
 
 from explorer.app.theme import VARIABLE_COLOURS, new_figure
@@ -45,7 +46,7 @@ class Curves:
             self.plot.line("x", "y", source=ColumnDataSource({"x": [], "y": []}), line_width=2.5)
             for _ in range(MOST_CURVES)
         ]
-        self._items = [LegendItem(label="", renderers=[line], visible=False) for line in self.lines]
+        self._items = [LegendItem(label=value(""), renderers=[line], visible=False) for line in self.lines]
         legend = Legend(items=self._items, ncols=2, location="top_left", padding=0, margin=4)
         self.plot.add_layout(legend, "below")
         tooltips = [(x_label, "@x{0.00}"), (y_label, "@y{0.000}")]
@@ -75,4 +76,4 @@ class Curves:
                 curve = curves[k]
                 replace_data(line.data_source, x=curve.x, y=curve.y)
                 line.glyph.update(line_color=curve.colour, line_dash=curve.dash)
-                item.label = curve.label
+                item.label = value(curve.label)

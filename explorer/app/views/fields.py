@@ -136,8 +136,8 @@ class FieldsView(View):
             caption = "M5 has no wind: the patterns change where they stand."
         else:
             caption = (
-                "The ring rides the mean velocity. With a certain wind the pattern inside it "
-                "never changes; the wider the spread, the sooner it does."
+                "The ring rides the mean velocity. The wider the velocity's spread, the sooner "
+                "the pattern around it changes."
             )
         options = ("layout", "time") if scene.layout == "player" else ("layout",)
         return Tools(caption, options, plays="time", can_pin=scene.layout != "paper")
@@ -153,10 +153,10 @@ class FieldsView(View):
         states = scenarios(self.store.scene)
         lines = [f"times = {TIMES.tolist()}", "fields = {}  # each indexed (variable, time, y, x)"]
         for caption, sliders in states.items():
-            key = repr(caption or "Now")
+            key, seed = repr(caption or "Now"), sliders.seed
             lines += [
                 f"x = np.linspace(0, 1, {sliders.grid})",
-                f"fields[{key}] = kernels.simulate(models[{key}], x, x, times, seed={sliders.seed})",
+                f"fields[{key}] = kernels.simulate(models[{key}], x, x, times, seed={seed})",
             ]
         return script(states, "\n".join(lines))
 

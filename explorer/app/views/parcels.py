@@ -128,8 +128,8 @@ class ParcelsView(View):
             self.layout.append(self.boards[1].layout)
         draws = np.concatenate(result)
         speeds = np.abs(np.column_stack([draws, draws[:, :2] - draws[:, 2:]]))
-        fastest = np.quantile(speeds.max(axis=1), 0.9) if draws.size else 0
-        reach = max(1.5, math.ceil(2 * fastest * OPTIONS["elapsed"].high) / 2)
+        fastest = np.quantile(speeds.max(axis=1), 0.8) if draws.size else 0
+        reach = max(1.0, math.ceil(2 * fastest * OPTIONS["elapsed"].high) / 2)
         for board, state, each in zip(self.boards, scene.compared.items(), result, strict=False):
             board.show(*state, each, reach)
         for k, board in enumerate(self.boards):
@@ -144,9 +144,8 @@ class ParcelsView(View):
             "M5": "M5 has no wind, so it carries no parcels. Choose another model.",
         }.get(
             scene.sliders.model,
-            f"Each pair is one draw of the two velocities. These {PAIRS} pairs part at "
-            f"{self._parting:.2f} sides per step on average; the wider the gaps, the less alike "
-            "the layers are at one place.",
+            f"Each pair is one draw of the two winds; these {PAIRS} part at {self._parting:.2f} "
+            "sides per step on average. Wide gaps mean a weak colocated correlation.",
         )
         return Tools(caption, ("elapsed",), plays="elapsed", seconds_per_step=1.0)
 

@@ -150,7 +150,8 @@ class Tiles:
                 x = column * PITCH + (tick - low) / (high - low)
                 write(x, bottom, _number(tick), (_inward(tick, given), 11), "center")
         for row, title in enumerate(given.rows):
-            write(0, 0.5 - row * PITCH, title, (-52, 0), "upright", "title")
+            align = "upright" if len(title) > 2 else "center"
+            write(0, 0.5 - row * PITCH, title, (-53, 0), align, "title")
             for tick in given.ticks if row == rows - 1 or rows < 4 else ():
                 y = (tick - low) / (high - low) - row * PITCH
                 write(0, y, _number(tick), (-5, -_inward(tick, given)), "center_right")

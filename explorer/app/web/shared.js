@@ -89,11 +89,12 @@ function slider(control, change) {
   const label = html("span", {class: "words"}, control.label)
   const range = html("input", {type: "range", id: name, name, step: logarithmic ? 1 : control.step})
   const number = html("input", {type: "number", name: `${name}-value`, step: "any"})
+  const brief = (value) => (logarithmic ? round(value) : Number(value.toFixed(3)))
   let current = control.default
 
   function show() {
     range.value = position(current)
-    if (!number.matches(":focus")) number.value = round(current)
+    if (!number.matches(":focus")) number.value = brief(current)
     range.setAttribute("aria-valuetext", round(current))
     const share = (value) => (100 * (value - range.min)) / (range.max - range.min)
     const ends = [share(position(current)), logarithmic ? 0 : Math.max(0, share(0))]
@@ -105,7 +106,7 @@ function slider(control, change) {
       current = Math.min(high, Math.max(low, control.whole ? Math.round(value) : value))
       change(name, current)
     }
-    number.value = round(current)
+    number.value = brief(current)
     show()
   }
   function limit(from, to) {

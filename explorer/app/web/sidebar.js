@@ -26,6 +26,7 @@ export function render({model, el}) {
   for (const control of model.controls) {
     const widget = widgets[control.name] = widgetFor(control, (name, value) => change({[name]: value}))
     explained(widget.element, control.help)
+    widget.element.classList.toggle("half", control.half_width)
     if (!control.group) continue
     if (!groups.has(control.group)) {
       const title = html("summary"), body = html("div")
