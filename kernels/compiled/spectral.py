@@ -4,42 +4,31 @@ A row of `gaussians` is one function of the lag h, in cells, with d = h − shif
 
     peak · exp(−½ (dx² / x_variance + (dy − slope · dx)² / y_variance))
 
-Inner loops run along the x frequencies with unsigned indices, so that they vectorise.
+Frequencies are handled LANES at a time along x, so each row of them is a multiple of that long.
 """
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from kernels.compiled.jit import compiled
+from kernels.compiled.spectral_lanes import (
+    LANES,
+    exp,
+    larger,
+    load,
+    load_complex,
+    sqrt,
+    store,
+    store_complex,
+)
 
 # `depth` is the exponent at which a Gaussian becomes negligible.
 PEAK, X_SHIFT, Y_SHIFT, X_VARIANCE, SLOPE, Y_VARIANCE, DEPTH = range(7)
-LANES = 8
-BLOCK = 64
 
 # Added to each diagonal, times (1 + the diagonal). It exceeds all that the sums leave out, so
 # singular matrices factor without pivoting, and their factors vary smoothly with the model.
 JITTER = 1e-8
 
-
-@intrinsic
-def _as_float(_context, _bits):  # type: ignore[no-untyped-def]
-    def generate(context, builder, _signature, arguments):  # type: ignore[no-untyped-def]
-        return builder.bitcast(arguments[0], context.get_value_type(types.float64))
-
-    return types.float64(types.int64), generate
-
-
-@compiled
-def _power_of_half(x: float) -> float:
-    """2^(−x) for x ≥ 0, to 1e-11. The compiler cannot vectorise libm's exp."""
-    x = min(x, 200.0)
-    whole = np.floor(x + 0.5)
-    r = (whole - x) * 0.6931471805599453
-    series = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880))))
-    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * series))))
-    return series * _as_float((1023 - np.int64(whole)) << 52)
+_SAFE_EXPONENT = 300.0
 
 
 @compiled
@@ -69,112 +58,151 @@ def add_over_lags(
 def add_over_frequencies(
     gaussians: np.ndarray,
     owner: np.ndarray,
-    runs: np.ndarray,
     wx: np.ndarray,
-    wy: np.ndarray,
+    y_first: float,
+    y_step: float,
     gain: np.ndarray,
     column: int,
     spectra: np.ndarray,
 ) -> None:
     """Add gain (y, x) × each Fourier transform to `spectra` (function, y, x), from `column` on.
 
-    Here the peak is the transform's. Gaussians runs[k] : runs[k + 1] share an owner and a shift.
-    `wx` is evenly spaced, and its length a multiple of LANES. `spectra` is viewed as floats.
+    Here a peak is the transform's. The frequencies are `wx`, which ascends evenly, and
+    y_first + row × y_step, which is never negative.
     """
-    width, step = wx.size, wx[1] - wx[0]
-    total, cosine, sine = np.zeros(width), np.empty(width), np.empty(width)
-    for run in range(runs.size - 1):
-        first = runs[run]
-        x_shift, y_shift = gaussians[first, X_SHIFT], gaussians[first, Y_SHIFT]
-        re, im = np.cos(wx[0] * x_shift), -np.sin(wx[0] * x_shift)
-        turn_re, turn_im = np.cos(step * x_shift), -np.sin(step * x_shift)
-        for k in range(width):
-            cosine[k], sine[k] = re, im
-            re, im = re * turn_re - im * turn_im, re * turn_im + im * turn_re
-        for row in range(wy.size):
-            begin, end = width, 0
-            for g in range(first, runs[run + 1]):
-                across = 0.5 * gaussians[g, Y_VARIANCE] * wy[row] * wy[row]
-                if across >= gaussians[g, DEPTH]:
-                    continue
-                middle = -gaussians[g, SLOPE] * wy[row]
-                half = np.sqrt(2 * (gaussians[g, DEPTH] - across) / gaussians[g, X_VARIANCE])
-                left = min(max((middle - half - wx[0]) / step, 0.0), float(width))
-                right = min(max((middle + half - wx[0]) / step + 1, 0.0), float(width))
-                start, stop = np.int64(left) & -LANES, (np.int64(right) + LANES - 1) & -LANES
-                begin, end = min(begin, start), max(end, stop)
-                peak, curvature = gaussians[g, PEAK], 0.7213475204444817 * gaussians[g, X_VARIANCE]
-                across *= 1.4426950408889634
-                for u in range(np.uint64(start), np.uint64(stop)):
-                    offset = wx[u] - middle
-                    total[u] += peak * _power_of_half(across + curvature * offset * offset)
-            if begin < end:
-                re, im = np.cos(wy[row] * y_shift), -np.sin(wy[row] * y_shift)
-                out = spectra[owner[first], row, 2 * column :]
-                for u in range(np.uint64(begin), np.uint64(end)):
-                    value = total[u] * gain[row, u]
-                    total[u] = 0.0
-                    out[u + u] += value * (re * cosine[u] - im * sine[u])
-                    out[u + u + np.uint64(1)] += value * (re * sine[u] + im * cosine[u])
+    (height, width), count = gain.shape, gaussians.shape[0]
+    x_step = wx[1] - wx[0]
+    # Held block by block, so that a run down the rows is contiguous.
+    total = np.zeros(height * width)
+    phases = np.empty(width + height, np.complex128)
+    left, right, top = width, 0, 0
+    for g in range(count):
+        # The exponent is ½ thickness wx² + ½ steepness (wy + lean wx)².
+        x_variance, slope = gaussians[g, X_VARIANCE], gaussians[g, SLOPE]
+        steepness = gaussians[g, Y_VARIANCE] + slope * slope * x_variance
+        thickness = x_variance * gaussians[g, Y_VARIANCE] / steepness
+        lean, peak, depth = slope * x_variance / steepness, gaussians[g, PEAK], gaussians[g, DEPTH]
+        reached = 0.5 * gaussians[g, Y_VARIANCE] * y_first * y_first < depth
+        bend = np.exp(-steepness * y_step * y_step) if reached else 0.0
+        for start in range(0, width if reached else 0, LANES):
+            low, high = wx[start], wx[start + LANES - 1]
+            nearest = max(0.0, max(low, -high))
+            room = depth - 0.5 * thickness * nearest * nearest
+            if room <= 0:
+                continue
+            half = np.sqrt(2 * room / steepness) + 0.5 * abs(lean) * (high - low)
+            middle = -0.5 * lean * (low + high) - y_first
+            first = np.int64(min(max((middle - half) / y_step + 0.999, 0.0), 1.0 * height))
+            stop = np.int64(min(max((middle + half) / y_step + 1, 0.0), 1.0 * height))
+            if first >= stop:
+                continue
+            left, right, top = min(left, start), max(right, start + LANES), max(top, int(stop))
+            x = load(wx, start)
+            across = -0.5 * thickness * x * x
+            farthest = half + 0.5 * abs(lean) * (high - low) + y_step
+            deepest = thickness * max(low * low, high * high) + steepness * farthest * farthest
+            at = start * height + first * LANES
+            if 0.5 * deepest < _SAFE_EXPONENT:
+                # From row to row a Gaussian changes by a ratio that itself changes by `bend`.
+                y = y_first + first * y_step + lean * x
+                value = peak * exp(across - 0.5 * steepness * y * y)
+                ratio = exp(-steepness * y_step * (y + 0.5 * y_step))
+                for _ in range(first, stop):
+                    store(total, at, load(total, at) + value)
+                    value, ratio, at = value * ratio, ratio * bend, at + LANES
+            else:
+                for row in range(first, stop):
+                    y = y_first + row * y_step + lean * x
+                    store(total, at, load(total, at) + peak * exp(across - 0.5 * steepness * y * y))
+                    at += LANES
+
+        # Neighbours with one owner and one shift share the phase exp(−i ωᵀ shift).
+        x_shift, y_shift = gaussians[g, X_SHIFT], gaussians[g, Y_SHIFT]
+        shared = (
+            g + 1 < count
+            and owner[g + 1] == owner[g]
+            and gaussians[g + 1, X_SHIFT] == x_shift
+            and gaussians[g + 1, Y_SHIFT] == y_shift
+        )
+        if shared or top == 0:
+            continue
+        _turn(wx[left] * x_shift, x_step * x_shift, phases, left, right)
+        _turn(y_first * y_shift, y_step * y_shift, phases, width, width + top)
+        for row in range(top):
+            re, im = phases[width + row].real, phases[width + row].imag
+            for start in range(left, right, LANES):
+                at = start * height + row * LANES
+                value = load(total, at) * load(gain, row * width + start)
+                store(total, at, 0.0)
+                at = (owner[g] * spectra.shape[1] + row) * spectra.shape[2] + column + start
+                (p, q), (old_re, old_im) = load_complex(phases, start), load_complex(spectra, at)
+                store_complex(
+                    spectra,
+                    at,
+                    old_re + value * (re * p - im * q),
+                    old_im + value * (re * q + im * p),
+                )
+        left, right, top = width, 0, 0
+
+
+@compiled
+def _turn(angle: float, step: float, phases: np.ndarray, start: int, stop: int) -> None:
+    """Fill phases[start:stop] with exp(−i angle), the angle growing by `step`."""
+    phase, turn = complex(np.cos(angle), -np.sin(angle)), complex(np.cos(step), -np.sin(step))
+    for k in range(start, stop):
+        phases[k] = phase
+        phase *= turn
 
 
 @compiled
 def colour(
     spectra: np.ndarray,
     function_of: np.ndarray,
-    amplitude: np.ndarray,
+    weights: np.ndarray,
     noise: np.ndarray,
     first_row: int,
     out: np.ndarray,
-) -> float:
-    """out = amplitude × L × noise at each frequency, where L Lᴴ is the matrix of spectra.
+    added: np.ndarray,
+) -> None:
+    """out (slice, y, x) = sqrt(weights) × L × noise, where L Lᴴ is the matrix of spectra.
 
-    Entry (a, b ≤ a) of that matrix is spectra[function_of[a (a + 1) / 2 + b]]. `spectra` and
-    `out` (slice, y, x) are complex arrays viewed as floats. `noise` is (slice, 2, y, x), read from
-    `first_row` on. Returns the variance that was added to keep the pivots positive.
+    Entry (a, b ≤ a) of that matrix is spectra[function_of[a (a + 1) / 2 + b]]. `noise` is
+    (slice, 2, y, x), read from `first_row` on. The LANES entries of `added` collect the variance
+    that was added to keep the pivots positive.
     """
-    n_slices, (n_rows, width) = out.shape[0], amplitude.shape
-    re, im = np.empty((function_of.size, BLOCK)), np.empty((function_of.size, BLOCK))
-    inverse = np.empty((n_slices, BLOCK))
-    sum_re, sum_im = np.empty(BLOCK), np.empty(BLOCK)
-    added = 0.0
-    for row in range(n_rows):
-        for start in range(0, width, BLOCK):
-            count = min(BLOCK, width - start)
-            scale = amplitude[row, start:]
-            for a in range(n_slices):
-                a0 = a * (a + 1) // 2
-                for b in range(a + 1):
-                    b0 = b * (b + 1) // 2
-                    entry = spectra[function_of[a0 + b], row, 2 * start :]
-                    for e in range(count):
-                        sum_re[e], sum_im[e] = entry[2 * e], entry[2 * e + 1]
-                    for c in range(b):
-                        for e in range(count):
-                            p, q, r, s = re[a0 + c, e], im[a0 + c, e], re[b0 + c, e], im[b0 + c, e]
-                            sum_re[e] -= p * r + q * s
-                            sum_im[e] -= q * r - p * s
-                    if b < a:
-                        for e in range(count):
-                            re[a0 + b, e] = sum_re[e] * inverse[b, e]
-                            im[a0 + b, e] = sum_im[e] * inverse[b, e]
-                    else:
-                        for e in range(count):
-                            jitter = JITTER * (1 + abs(entry[2 * e]))
-                            pivot = max(abs(sum_re[e] + jitter), 0.5 * jitter)
-                            added += (pivot - sum_re[e]) * scale[e] * scale[e]
-                            re[a0 + a, e], im[a0 + a, e] = np.sqrt(pivot), 0.0
-                            inverse[a, e] = 1 / np.sqrt(pivot)
-                            sum_re[e] = sum_im[e] = 0.0
-                for b in range(a + 1):
-                    u, v = (
-                        noise[b, 0, first_row + row, start:],
-                        noise[b, 1, first_row + row, start:],
-                    )
-                    for e in range(count):
-                        sum_re[e] += re[a0 + b, e] * u[e] - im[a0 + b, e] * v[e]
-                        sum_im[e] += re[a0 + b, e] * v[e] + im[a0 + b, e] * u[e]
-                result = out[a, row, 2 * start :]
-                for e in range(count):
-                    result[2 * e], result[2 * e + 1] = scale[e] * sum_re[e], scale[e] * sum_im[e]
-    return added
+    n_slices, size, plane = out.shape[0], weights.size, noise.shape[2] * noise.shape[3]
+    # Each entry is LANES real parts, then LANES imaginary ones. A diagonal holds its inverse.
+    pair = 2 * LANES
+    factor = np.empty(function_of.size * pair)
+    for start in range(0, size, LANES):
+        weight = load(weights, start)
+        amplitude = sqrt(weight)
+        for a in range(n_slices):
+            a0 = a * (a + 1) // 2
+            diagonal = load_complex(spectra, function_of[a0 + a] * size + start)[0]
+            rest, sum_re, sum_im = diagonal, 0.0 * weight, 0.0 * weight
+            white = first_row * noise.shape[3] + start
+            for b in range(a):
+                b0 = b * (b + 1) // 2
+                re, im = load_complex(spectra, function_of[a0 + b] * size + start)
+                for c in range(b):
+                    p, q = load(factor, (a0 + c) * pair), load(factor, (a0 + c) * pair + LANES)
+                    r, s = load(factor, (b0 + c) * pair), load(factor, (b0 + c) * pair + LANES)
+                    re, im = re - (p * r + q * s), im - (q * r - p * s)
+                inverse = load(factor, (b0 + b) * pair)
+                re, im = re * inverse, im * inverse
+                store(factor, (a0 + b) * pair, re)
+                store(factor, (a0 + b) * pair + LANES, im)
+                rest = rest - (re * re + im * im)
+                u, v = load(noise, white), load(noise, white + plane)
+                sum_re, sum_im = sum_re + (re * u - im * v), sum_im + (re * v + im * u)
+                white += 2 * plane
+            jitter = JITTER * (1.0 + larger(diagonal, 0.0 * diagonal))
+            # A small pivot under a large error would blow up the column below it.
+            pivot = larger(larger(rest + jitter, -1.0 * rest), 0.5 * jitter)
+            store(added, 0, load(added, 0) + weight * (pivot - rest))
+            root = sqrt(pivot)
+            store(factor, (a0 + a) * pair, 1.0 / root)
+            sum_re = sum_re + root * load(noise, white)
+            sum_im = sum_im + root * load(noise, white + plane)
+            store_complex(out, a * size + start, amplitude * sum_re, amplitude * sum_im)

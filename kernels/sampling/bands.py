@@ -15,11 +15,13 @@ import numpy as np
 from scipy.fft import next_fast_len
 from scipy.special import erf, ndtr
 
-from kernels.compiled.spectral import LANES, PEAK, X_SHIFT, Y_SHIFT
+from kernels.compiled.spectral import PEAK, X_SHIFT, Y_SHIFT
+from kernels.compiled.spectral_lanes import LANES
 from kernels.sampling.gaussians import Gaussians
 from kernels.sampling.limits import TooMuchWork
 
-TOLERANCE = 9e-3
+# Within the promised 1e-2, with room for the estimate to fall a little short.
+TOLERANCE = 8.5e-3
 
 # Per band, for a grid of side 1: the padding, and the middle and softness of its lower edge.
 _DESIGN = ((4.15, 28.0, 3.5), (10.5, 2.5, 0.5), (39.0, 0.5, 0.12))
@@ -109,14 +111,15 @@ def lay_out(extent: np.ndarray, side: np.ndarray, count: int) -> list[Band]:
     return bands
 
 
-def starting_side(extent: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+def _starting_side(extent: np.ndarray, spacing: np.ndarray) -> np.ndarray:
     """The longer side, in each axis's cells; a thin strip is not padded to a full square."""
-    return np.maximum(np.minimum((extent * spacing).max() / spacing, 2 * extent), _SMALLEST_SIDE)
+    longer = np.rint((extent * spacing).max() / spacing)
+    return np.maximum(np.minimum(longer, 2 * extent), _SMALLEST_SIDE)
 
 
 def choose_bands(gaussians: Gaussians, extent: np.ndarray, spacing: np.ndarray) -> list[Band]:
     """The first layout in which the correlations wrap round by less than TOLERANCE."""
-    side, count = starting_side(extent, spacing), _FEWEST_BANDS
+    side, count = _starting_side(extent, spacing), _FEWEST_BANDS
     gaussians = gaussians.subset(np.abs(gaussians.rows[:, PEAK]) > 1e-7)
     while side.max() <= _LARGEST_SIDE and count <= _MOST_BANDS:
         bands = lay_out(extent, side, count)
@@ -144,7 +147,7 @@ def wrap_error(
     elongation = 1 - thicknesses[0] / variances[0]
     farthest = np.abs(gaussians.rows[:, [X_SHIFT, Y_SHIFT]].T) + extent[:, None]
     errors = np.empty((len(bands), 3, elongation.size))
-    below_upper = np.ones(elongation.size)
+    below_upper: np.ndarray | float = 1.0
     for error, band in zip(errors, bands, strict=True):
         below_lower = band.lower.share_passed(thicknesses, elongation) if band.lower else 0.0
         edge = band.lower or band.upper
@@ -155,7 +158,7 @@ def wrap_error(
         # A ridge meets images along one line only; a round Gaussian meets them all.
         error[:] = x, y, x + y - elongation * np.minimum(x, y) + (1 - elongation) * x * y
         error *= np.abs(gaussians.rows[:, PEAK] * (below_upper - below_lower))
-        below_upper = below_upper * 0 + below_lower
+        below_upper = below_lower
     totals = np.bincount(gaussians.owner, errors[:, 2].sum(axis=0))
     return float(totals.max()), errors[:, :2, gaussians.owner == totals.argmax()].sum(axis=-1)
 

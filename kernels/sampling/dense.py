@@ -24,11 +24,8 @@ def dense_factor(model: Model, sites: np.ndarray, times: np.ndarray) -> np.ndarr
         variance = matrix[first, first]
         matrix[own.start :, own] -= matrix[own.start :, :first] @ matrix[own, :first].T
         matrix[own, later] = 0
-        if variance > 0:
-            matrix[own, own] = root = _jittered_cholesky(matrix[own, own], variance)
-            matrix[later, own] = solve_triangular(
-                root, matrix[later, own].T, lower=True, check_finite=False
-            ).T
+        matrix[own, own] = root = _jittered_cholesky(matrix[own, own], variance)
+        matrix[later, own] = solve_triangular(root, matrix[later, own].T, lower=True).T
     return matrix
 
 

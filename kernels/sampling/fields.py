@@ -6,15 +6,17 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kernels.checks import numbers
 from kernels.errors import InputError
 from kernels.models import Model
-from kernels.checks import numbers
 from kernels.sampling import limits, noise
 from kernels.sampling.dense import dense_factor
 from kernels.sampling.spectral import SpectralSampler
 
 # In steps. Coordinates stored in single precision are this uneven.
 _UNEVENNESS = 2e-3
+# Up to here the dense factor is the quicker one.
+_FEW_CELLS = 40
 
 
 def simulate(
@@ -31,7 +33,7 @@ def simulate(
     _check_size(size, limits.MAX_GRID_VALUES, "Use a coarser grid or fewer times.")
     steps = np.array([_step("x", x), _step("y", y)])
     field = None
-    if steps.any():
+    if x.size * y.size > _FEW_CELLS:
         # An axis of one point borrows the other's spacing.
         spacing = np.abs(np.where(steps != 0, steps, steps.sum()))
         with suppress(limits.TooMuchWork):
@@ -79,7 +81,7 @@ def _with_nugget(model: Model, field: np.ndarray, seed: int) -> np.ndarray:
 
 
 def _axis(name: str, values: ArrayLike) -> np.ndarray:
-    if np.ndim(values) and getattr(values, "dtype", np.dtype(float)).kind in "mM":
+    if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M"):
         raise InputError(f"{name} holds dates or durations. Give numbers, in the model's units.")
     axis = np.atleast_1d(numbers(name, values))
     if axis.ndim != 1 or not axis.size:

@@ -16,6 +16,7 @@ from scipy.special import gammaln, loggamma
 from kernels.compiled.spectral import DEPTH, PEAK, SLOPE, X_SHIFT, X_VARIANCE, Y_SHIFT, Y_VARIANCE
 from kernels.layout import distinct_rows
 from kernels.models import Model
+from kernels.sampling.limits import TooMuchWork
 from kernels.terms import Terms
 
 # In units where white noise of variance 1 has spectrum 1.
@@ -24,6 +25,7 @@ NEGLIGIBLE = 1e-10
 # One trapezoid rule in log s for all pairs, so that the sum is itself a valid covariance.
 _STEP = 0.4
 _LOG_S = np.arange(-120, 11) * _STEP
+_FARTHEST_SHIFT = 1e9
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,6 @@ class Gaussians:
 
     def subset(self, keep: np.ndarray) -> "Gaussians":
         return Gaussians(self.rows[keep], self.owner[keep])
-
-    @cached_property
-    def runs(self) -> np.ndarray:
-        """The bounds of each stretch of rows with one owner and one shift."""
-        keys = np.column_stack([self.owner, self.rows[:, X_SHIFT], self.rows[:, Y_SHIFT]])
-        return np.append(np.flatnonzero(np.diff(keys, axis=0, prepend=-1).any(axis=1)), len(keys))
 
     @cached_property
     def variances(self) -> np.ndarray:
@@ -58,7 +54,7 @@ class Gaussians:
         rows = self.rows.copy()
         rows[:, PEAK] *= 2 * np.pi * np.sqrt(rows[:, X_VARIANCE] * rows[:, Y_VARIANCE])
         rows[:, DEPTH] = np.log(np.abs(rows[:, PEAK]) / NEGLIGIBLE)
-        return Gaussians(rows, self.owner).subset(rows[:, DEPTH] > -2)
+        return Gaussians(rows, self.owner).subset(rows[:, DEPTH] > 0)
 
     def narrow(self) -> np.ndarray:
         """Which have a transform that reaches past the highest frequency of the grid."""
@@ -92,8 +88,7 @@ class Correlations:
 
         own = function_of[a == b][:: times.size]
         sd = np.sqrt(terms.scale[own].sum(axis=1))
-        divisor = np.where(sd > 0, sd, 1.0)
-        scale = terms.scale / (divisor[i] * divisor[j])[:, None]
+        scale = terms.scale / (sd[i] * sd[j])[:, None]
         if terms.form == "gaussian" and np.ptp(terms.smoothness, axis=0).any():
             # With ρ at this form's limit, the rule's error alone would make a matrix indefinite.
             scale[i != j] *= 1 - 3 * _rule_error(terms.smoothness.max() + 1.5)
@@ -113,6 +108,7 @@ def _weights(smoothness: np.ndarray) -> np.ndarray:
     return weights
 
 
+@np.errstate(all="ignore")
 def _expand(terms: Terms, scale: np.ndarray, spacing: np.ndarray) -> Gaussians:
     """Each Gaussian in three dimensions, cut at the pair's difference in height."""
     weights = scale[..., None] * _weights(terms.smoothness)
@@ -132,7 +128,7 @@ def _expand(terms: Terms, scale: np.ndarray, spacing: np.ndarray) -> Gaussians:
     determinant = (1 + g * values[owner, term].T).prod(axis=0)
 
     shift = terms.shift[owner, term].T
-    rows = np.empty((c.size, 7))
+    rows = np.zeros((c.size, DEPTH + 1))
     height = np.exp(-0.5 * shift[2] ** 2 / (c * zz)) / np.sqrt(determinant)
     rows[:, PEAK] = weights[owner, term, node] * height
     cells = (shift[:2] - g * spread[:2, 2] / zz * shift[2]) / spacing[:, None]
@@ -147,4 +143,7 @@ def _expand(terms: Terms, scale: np.ndarray, spacing: np.ndarray) -> Gaussians:
     mass = np.abs(rows[:, PEAK]) * cells_covered
     keep = mass > NEGLIGIBLE / 10
     rows[keep, DEPTH] = np.maximum(np.log(mass[keep] / NEGLIGIBLE), 1)
+    # The loops check no bounds, so nothing that could overflow an index may reach them.
+    if not np.isfinite(rows).all() or (np.abs(cells[:, keep]) > _FARTHEST_SHIFT).any():
+        raise TooMuchWork
     return Gaussians(rows[keep], owner[keep])

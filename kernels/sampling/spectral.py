@@ -5,20 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import fft
 
-from kernels.compiled.spectral import (
-    DEPTH,
-    LANES,
-    X_SHIFT,
-    X_VARIANCE,
-    Y_VARIANCE,
-    add_over_frequencies,
-    add_over_lags,
-    colour,
-)
+from kernels.compiled.spectral import add_over_frequencies, colour
+from kernels.compiled.spectral_lanes import LANES
 from kernels.models import Model
 from kernels.sampling import limits
 from kernels.sampling.bands import Band, choose_bands
 from kernels.sampling.gaussians import Correlations, Gaussians
+from kernels.sampling.narrow import NarrowPart, alternating
 
 _CHUNK_BYTES = 3_000_000
 _MAX_ADDED_VARIANCE = 5e-4
@@ -41,7 +34,7 @@ class SpectralSampler:
         gaussians = self.correlations.gaussians
         self.bands = choose_bands(gaussians, counts - 1, spacing)
         narrow = gaussians.narrow()
-        self._narrow = _NarrowPart(gaussians.subset(narrow), self.bands[0])
+        self._narrow = NarrowPart(gaussians.subset(narrow), self.bands[0].period)
         self._wide = gaussians.subset(~narrow).over_frequencies()
         self._all = gaussians.over_frequencies()
         self._check_work()
@@ -63,43 +56,35 @@ class SpectralSampler:
     def coefficients(self, band: Band, noise: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         """A few rows at a time, the X (slice, y, x) for which the field is Re Σ X exp(i ωᵀs)."""
         noise = noise.reshape(self.n_slices, 2, *band.shape)
-        added = 0.0
+        added = np.zeros(LANES)
         for rows, spectra, weights in self._spectra(band):
             out = np.empty((self.n_slices, *weights.shape), complex)
-            added += colour(
-                spectra.view(float),
-                self.correlations.function_of,
-                np.sqrt(weights),
-                noise,
-                rows.start,
-                out.view(float),
-            )
-            if not added < _MAX_ADDED_VARIANCE:
+            colour(spectra, self.correlations.function_of, weights, noise, rows.start, out, added)
+            if not added.sum() < _MAX_ADDED_VARIANCE:
                 raise limits.TooMuchWork
             yield rows, out
-        self.added = getattr(self, "added", 0) + added
 
     def _spectra(self, band: Band) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """Rows of frequencies, each function's spectrum there, and each frequency's weight."""
         (height, width), count = band.shape, self.correlations.n_functions
         step = min(height, max(1, _CHUNK_BYTES // (16 * count * width)))
         buffer = np.empty(count * step * width, complex)
-        narrow = self._narrow.transformed_along_y() if band.upper is None else None
+        lines = self._narrow.transformed_along_y() if band.upper is None else None
         for first in range(0, height, step):
             rows = slice(first, min(first + step, height))
-            wy, window = band.wy[rows], band.window(rows)
+            window = band.window(rows)
             weights = band.row_weights[rows, None] * np.ones(width)
             spectra = buffer[: count * window.size].reshape(count, *window.shape)
             spectra.fill(0)
-            if narrow is None:
-                _add_transforms(self._all, band.wx, wy, np.ones(window.shape), spectra)
+            if lines is None:
+                _add_transforms(self._all, band, first, np.ones(window.shape), spectra)
                 yield rows, spectra, weights * np.maximum(window, 0)
                 continue
-            spectra[self._narrow.line_owner, :, self._narrow.line_x] = narrow[:, rows]
+            spectra[lines.owner, :, lines.x] = lines.values[:, rows]
             spectra = fft.fft(spectra, overwrite_x=True)
-            _add_transforms(self._wide, band.wx, wy, window, spectra)
+            _add_transforms(self._wide, band, first, window, spectra)
             # The other bands draw the narrow part's low frequencies; its aliases stay here.
-            _add_transforms(self._narrow.transforms, band.wx, wy, window - 1, spectra)
+            _add_transforms(self._narrow.transforms, band, first, window - 1, spectra)
             yield rows, spectra, weights
 
     def _check_work(self) -> None:
@@ -118,45 +103,8 @@ class SpectralSampler:
             raise limits.TooMuchWork
 
 
-class _NarrowPart:
-    """Gaussians too narrow for the grid to resolve. Summed over lags, they bring all their aliases.
-
-    They touch few of the torus's lines of constant x, so only those lines are held.
-    """
-
-    def __init__(self, gaussians: Gaussians, band: Band) -> None:
-        self._gaussians, self._period = gaussians, band.period
-        self.transforms = gaussians.over_frequencies()
-        rows, size = gaussians.rows, gaussians.owner.max(initial=-1) + 1
-        x_reach, y_reach = np.sqrt(2 * rows[:, DEPTH] * rows[:, [X_VARIANCE, Y_VARIANCE]].T)
-        left, right = np.full(size, np.inf), np.full(size, -np.inf)
-        np.minimum.at(left, gaussians.owner, np.floor(rows[:, X_SHIFT] - x_reach))
-        np.maximum.at(right, gaussians.owner, np.ceil(rows[:, X_SHIFT] + x_reach))
-        self._counts = np.clip(right - left + 1, 0, band.period[0]).astype(np.int64)
-        self._left = np.where(self._counts > 0, left, 0).astype(np.int64)
-        self.n_lines = int(self._counts.sum())
-        self.n_cells = float(((2 * x_reach + 1) * (2 * y_reach + 1)).sum())
-
-    def transformed_along_y(self) -> np.ndarray:
-        """Shape (line, y frequency); `line_owner` and `line_x` say where each line belongs."""
-        width, height = map(int, self._period)
-        firsts = np.cumsum(self._counts) - self._counts
-        self.line_owner = np.repeat(np.arange(firsts.size), self._counts)
-        self.line_x = (np.arange(self.n_lines) + (self._left - firsts)[self.line_owner]) % width
-        table = np.zeros((self.n_lines, height))
-        lines = np.column_stack([firsts, self._left])
-        add_over_lags(self._gaussians.rows, self._gaussians.owner, lines, width, table)
-        table *= _alternating(self.line_x)[:, None]
-        return fft.rfft(table)
-
-
-def _alternating(x: np.ndarray) -> np.ndarray:
-    """The signs that move an FFT's frequency 0 to the middle."""
-    return 1.0 - 2 * (x % 2)
-
-
 def _add_transforms(
-    gaussians: Gaussians, wx: np.ndarray, wy: np.ndarray, gain: np.ndarray, spectra: np.ndarray
+    gaussians: Gaussians, band: Band, first_row: int, gain: np.ndarray, spectra: np.ndarray
 ) -> None:
     used = np.flatnonzero(gain.any(axis=0))
     if used.size:
@@ -165,12 +113,12 @@ def _add_transforms(
         add_over_frequencies(
             gaussians.rows,
             gaussians.owner,
-            gaussians.runs,
-            wx[start:stop],
-            wy[:n_rows],
-            np.ascontiguousarray(gain[:, start:stop]),
+            band.wx[start:stop],
+            band.wy[first_row],
+            2 * np.pi / band.period[1],
+            np.ascontiguousarray(gain[:n_rows, start:stop]),
             int(start),
-            spectra.view(float),
+            spectra,
         )
 
 
@@ -183,7 +131,7 @@ def _by_fft(
         half[:, rows] = fft.ifft(coefficients, norm="forward", overwrite_x=True)[..., :nx]
     # The real transform counts each inner row twice.
     half[:, 1:-1] /= 2
-    return fft.irfft(half, axis=1, norm="forward")[:, :ny] * _alternating(np.arange(nx))
+    return fft.irfft(half, axis=1, norm="forward")[:, :ny] * alternating(np.arange(nx))
 
 
 def _by_matrices(

@@ -1,0 +1,173 @@
+"""A numba type for LANES floats that are worked on together, in vector registers.
+
+The sampler's inner loops are too short for the compiler to vectorise well by itself. LLVM splits
+this type into whatever the processor has. It supports + − * / with itself and with floats.
+Loads and stores count along the flattened, C-contiguous array, and check no bounds.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(64), LANES)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _DOUBLES)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _widened(builder: Any, value: Any) -> Any:
+    """A float copied into every lane; lanes as they are."""
+    if value.type == _DOUBLES:
+        return value
+    first = builder.insert_element(ir.Constant(_DOUBLES, None), value, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+    return builder.call(function, values)
+
+
+def _define(function: Callable[..., Any], instruction: str) -> None:
+    @type_callable(function)
+    def infer(_context: Any) -> Any:
+        return lambda left, right: _lanes if _lanes in (left, right) else None
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        left, right = (_widened(builder, value) for value in values)
+        return getattr(builder, instruction)(left, right, flags=["contract"])
+
+    for pair in ((_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)):
+        lower_builtin(function, *pair)(generate)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+
+
+def _pointer(context: Any, builder: Any, signature: Any, values: Any, count: int) -> Any:
+    """To `count` reals at element values[1] of the array values[0]."""
+    array = signature.args[0]
+    real = context.get_data_type(getattr(array.dtype, "underlying_float", array.dtype))
+    data = context.make_array(array)(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), ir.VectorType(real, count).as_pointer())
+
+
+@intrinsic
+def load(_context: Any, array: Any, _index: Any) -> Any:
+    """From an array of float64 or float32."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        loaded = builder.load(_pointer(context, builder, signature, values, LANES), align=4)
+        return loaded if loaded.type == _DOUBLES else builder.fpext(loaded, _DOUBLES)
+
+    return (_lanes(array, types.intp), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def store(_context: Any, array: Any, _index: Any, _value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = _pointer(context, builder, signature, values, LANES)
+        builder.store(_widened(builder, values[2]), pointer, align=8)
+
+    return (types.void(array, types.intp, _value), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def load_complex(_context: Any, array: Any, _index: Any) -> Any:
+    """The real parts and the imaginary parts."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        both = builder.load(_pointer(context, builder, signature, values, 2 * LANES), align=8)
+        parts = [_shuffle(builder, both, both, list(range(k, 2 * LANES, 2))) for k in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    signature = types.UniTuple(_lanes, 2)(array, types.intp)
+    return (signature, generate) if array.layout == "C" else None
+
+
+@intrinsic
+def store_complex(_context: Any, array: Any, _index: Any, _real: Any, _imaginary: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        order = [k // 2 + k % 2 * LANES for k in range(2 * LANES)]
+        pointer = _pointer(context, builder, signature, values, 2 * LANES)
+        builder.store(_shuffle(builder, values[2], values[3], order), pointer, align=8)
+
+    signature = types.void(array, types.intp, _lanes, _lanes)
+    return (signature, generate) if array.layout == "C" else None
+
+
+@intrinsic
+def sqrt(_context: Any, _value: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _call(builder, "sqrt", *values)
+
+    return _lanes(_lanes), generate
+
+
+def _larger(builder: Any, value: Any, floor: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", value, floor), floor, value)
+
+
+@intrinsic
+def larger(_context: Any, _value: Any, _floor: Any) -> Any:
+    """Lane by lane. NaN in the first argument is kept."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _larger(builder, *values)
+
+    return _lanes(_lanes, _lanes), generate
+
+
+@intrinsic
+def exp(_context: Any, _value: Any) -> Any:
+    """To 1e-13, for arguments up to 700. Those below −600 count as −600, to avoid subnormals."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        def constant(value: float) -> Any:
+            return ir.Constant(_DOUBLES, [value] * LANES)
+
+        def multiply_add(a: Any, b: Any, c: float) -> Any:
+            return _call(builder, "fmuladd", a, b, constant(c))
+
+        x = _larger(builder, values[0], constant(-600.0))
+        # Adding this rounds x / log 2, and leaves the biased exponent in the lowest bits.
+        rounder = 2.0**52 + 1023
+        biased = multiply_add(x, constant(1 / math.log(2)), rounder)
+        whole = builder.fsub(biased, constant(rounder))
+        rest = _call(builder, "fmuladd", whole, constant(-math.log(2)), x)
+        series = constant(1 / math.factorial(11))
+        for power in range(10, -1, -1):
+            series = multiply_add(series, rest, 1 / math.factorial(power))
+        bits = builder.shl(builder.bitcast(biased, _INTEGERS), ir.Constant(_INTEGERS, [52] * LANES))
+        return builder.fmul(series, builder.bitcast(bits, _DOUBLES))
+
+    return _lanes(_lanes), generate
