@@ -1,0 +1,117 @@
+"""What the three fitting views have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import panel as pn
+import panel_material_ui as mui
+
+from explorer.analysis.reproduce import command_line, python_lines
+from explorer.app.fitting.form import Form, flexible, segments
+from explorer.app.fitting.session import FitStore
+from explorer.app.view import Download, View
+from explorer.sources.selection import Selection
+from explorer.sources.writing import netcdf_bytes
+from kernels.errors import InputError
+
+if TYPE_CHECKING:
+    from explorer.analysis.request import Request
+    from explorer.app.fitting.subject import Subject
+    from explorer.app.scene import Scene
+    from explorer.app.store import Store
+
+DATA_FILE = "selection.nc"
+# Figure 9 takes the height of the window, less the header and the bars above it.
+FIGURE_HEIGHT = "clamp(440px, calc(100vh - 152px), 1000px)"
+
+
+class FittingView(View):
+    """Redraws when the session's fits change, but only while it is the visible view."""
+
+    key: ClassVar[str]
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        self.fits = store.shared(FitStore)
+        self.form = Form(self.fits)
+        self._ready = False
+        self.fits.param.watch(self._changed, [name for name in self.fits.param if name != "name"])
+        store.param.watch(self._changed, "dark")
+
+    def _changed(self, *_: object) -> None:
+        if self._ready and self.store.scene.view == self.key:
+            with pn.io.hold():
+                self.refresh()
+
+    def show(self, scene: Scene, result: Any) -> None:
+        self._ready = True
+        self.fits.follow_sliders()
+        self.refresh()
+
+    def refresh(self) -> None:
+        raise NotImplementedError
+
+    def tabs(self, *labels: str) -> mui.RadioButtonGroup:
+        tabs = segments(*labels)
+        tabs.param.watch(self._changed, "value")
+        return tabs
+
+
+class Panes:
+    """One pane at a time, each built when it is first shown."""
+
+    def __init__(self, builders: dict[str, Callable[[], Any]]) -> None:
+        self._builders = builders
+        self._built: dict[str, Any] = {}
+        self.layout = pn.Column(sizing_mode="stretch_width", margin=0)
+
+    def show(self, label: str) -> None:
+        if label not in self._built:
+            self._built[label] = self._builders[label]()
+        if self.layout.objects != [self._built[label]]:
+            self.layout.objects = [self._built[label]]
+
+
+def page_of(*parts: Any) -> pn.Column:
+    return pn.Column(*parts, sizing_mode="stretch_width", margin=(4, 14, 0, 14))
+
+
+def tall_figure(figure: Any, basis: int, grow: int = 1) -> pn.Column:
+    figure.update(
+        sizing_mode="stretch_width",
+        stylesheets=[f":host {{ height: {FIGURE_HEIGHT} !important; }}"],
+    )
+    pane = pn.pane.Bokeh(figure, sizing_mode="stretch_width", margin=0)
+    return pn.Column(pane, styles=flexible(basis, grow))
+
+
+def data_download(subject: Subject | None) -> list[Download]:
+    dataset = subject.dataset if subject else None
+    if dataset is None:
+        return []
+    return [Download("Selected data (netCDF)", DATA_FILE, lambda: netcdf_bytes(dataset))]
+
+
+def reproduction(request: Request, subject: Subject, command: str = "fit", **extra: bool) -> str:
+    """Python lines, with the equivalent command in a comment above them."""
+    remarks = ["The data are synthetic."] if subject.synthetic else []
+    if request.files:
+        remarks.append("Run this in the folder that holds the data.")
+    elif request.sample is None:
+        if subject.dataset is None:
+            raise InputError("This result was fitted to data in memory, which no command can name.")
+        remarks.append(f'First download "Selected data (netCDF)", as {DATA_FILE}.')
+        request = replace(request, files=(DATA_FILE,), selection=_saved_selection(subject))
+    line = command_line(request, command, [f"--{name}" for name in extra])
+    # A name with a line break in it must not be able to end the comment.
+    comments = "".join(f"# {part}\n" for part in [*remarks, "As a command:", *line.splitlines()])
+    return f"{comments}\n{python_lines(request, command, **extra)}"
+
+
+def _saved_selection(subject: Subject) -> Selection:
+    """A simulated field and its draws of the velocity, by the names they have in that file."""
+    wind = [f"{part}_{label}" for label in subject.labels for part in "uv" if subject.cloud]
+    return Selection(variables=subject.labels, wind=tuple(wind))

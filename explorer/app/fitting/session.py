@@ -1,0 +1,236 @@
+"""One session's data, fits and comparisons, shared by the three fitting views."""
+
+from __future__ import annotations
+
+import atexit
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import param
+
+from explorer.analysis.compare import Comparison, Entry
+from explorer.analysis.result import Result
+from explorer.app.fitting import reopening, tasks
+from explorer.app.fitting.jobs import JobQueue, server_queue
+from explorer.app.fitting.markup import CANCELLED
+from explorer.app.fitting.orders import Choice
+from explorer.app.fitting.preview import Preview, look
+from explorer.app.fitting.shelf import Shelf
+from explorer.app.fitting.slot import JobSlot
+from explorer.app.fitting.subject import Subject
+from explorer.sources.folder import DataFolder
+from kernels.errors import InputError
+
+if TYPE_CHECKING:
+    from explorer.analysis.request import Request
+    from explorer.app.store import Store
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    result: Result
+    subject: Subject
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    """`labels` includes the fits that have not ended."""
+
+    labels: tuple[str, ...]
+    comparison: Comparison
+    subject: Subject
+    request: Request
+
+
+@dataclass(frozen=True, eq=False)
+class Activity:
+    """The job under way: a "fit", or a comparison of "models" or "forms"."""
+
+    kind: str
+    subject: Subject | None = None  # None while the data are read
+    request: Request | None = None
+    table: Compared | None = None
+    place: int = 0
+    trace: tuple[tasks.Step, ...] = ()  # of the present stage
+
+    @property
+    def step(self) -> tasks.Step | None:
+        return self.trace[-1] if self.trace else None
+
+
+class FitStore(param.Parameterized):
+    choice = param.Parameter(doc="The data, selection and options on the controls.")
+    preview = param.Parameter(doc="What is known of the last choice that was read.")
+    loading = param.Boolean(doc="Whether the choice is newer than the preview.")
+    shown = param.Parameter(doc="The Subject of Figure 9.")
+    activity = param.Parameter(doc="The Activity, or None.")
+    fitted = param.Parameter(doc="The last fit that ended well, or None.")
+    compared = param.Dict(doc="The last comparison of each kind.")
+    failure = param.String(doc="Why the last job gave nothing.")
+    listing = param.Parameter(default=(), doc="The files in the data folder.")
+
+    def __init__(self, store: Store, queue: JobQueue | None = None) -> None:
+        super().__init__(compared={}, choice=Choice.of_sample())
+        self.store = store
+        self.queue = queue or server_queue()
+        self.shelf = Shelf(DataFolder.from_environment())
+        self._slot = JobSlot(store, self.queue)
+        self._reading = False
+        self.queue.join()
+        atexit.register(self.shelf.close)
+        store.on_close(self._close)
+        self.list_folder()
+        self.choose(self.choice)
+
+    def _close(self) -> None:
+        self.queue.leave()
+        atexit.unregister(self.shelf.close)
+        # It may have to wait for a read to end.
+        threading.Thread(target=self.shelf.close).start()
+
+    def list_folder(self) -> None:
+        self.store.background(self.shelf.listing, lambda names: self.param.update(listing=names))
+
+    def choose(self, choice: Choice) -> None:
+        if choice.kind == "simulated":
+            choice = replace(choice, sliders=self.store.sliders)
+        self.param.update(choice=choice, loading=True)
+        self._read()
+
+    def amend(self, **changes: Any) -> None:
+        self.choose(replace(self.choice, **changes))
+
+    def follow_sliders(self) -> None:
+        """A simulated field changes with the sliders, until there is a fit of it to look at."""
+        if self.choice.kind != "simulated" or self.choice.sliders == self.store.sliders:
+            return
+        if not self.activity and not (self.fitted and self.fitted.subject is self.shown):
+            self.amend()
+
+    def _read(self) -> None:
+        """One read at a time; of the choices made meanwhile, only the last is read."""
+        if self._reading:
+            return
+        self._reading, choice, before = True, self.choice, self.preview
+
+        def done(preview: Preview) -> None:
+            self._reading = False
+            if choice is not self.choice:
+                self._read()
+                return
+            if preview.subject and not (before and before.subject is preview.subject):
+                self.shown = preview.subject
+            self.param.update(choice=preview.choice, preview=preview, loading=False)
+            if self.activity and self.activity.subject is None:
+                self._submit()
+
+        def failed(error: BaseException) -> None:
+            self.store.report(error)
+            done(Preview(choice, problem="These data could not be read. Try other files."))
+
+        limit = self.queue.limits.max_values
+        self.store.background(partial(look, choice, self.shelf, before, limit), done, failed)
+
+    def start(self, kind: str = "fit", choice: Choice | None = None) -> None:
+        """Run the choice as soon as it has been read, in place of any job under way."""
+        self._slot.cancel()
+        self.param.update(activity=Activity(kind), failure="")
+        self.choose(choice or self.choice)
+
+    def cancel(self) -> None:
+        if self.activity:
+            self._slot.cancel()
+            self._end(CANCELLED)
+
+    def _submit(self) -> None:
+        kind, subject, choice = self.activity.kind, self.preview.subject, self.choice
+        if self.preview.problem:
+            self._end(self.preview.problem)
+            return
+        request = choice.request(subject.dataset if choice.kind == "simulated" else None).stored()
+        work = tasks.fit if kind == "fit" else partial(tasks.compare, kind)
+        self.param.update(activity=Activity(kind, subject, request), shown=subject)
+        try:
+            self._slot.start(
+                partial(work, request, subject.dataset),
+                placed=lambda place: self._advance(place=place),
+                reported=self._hear,
+                finished=self._finish,
+                failed=self._end,
+            )
+        except InputError as error:
+            self._end(str(error))
+
+    def _advance(self, **changes: Any) -> None:
+        self.activity = replace(self.activity, **changes)
+
+    def _hear(self, news: tasks.Step | tasks.Lineup | Entry) -> None:
+        activity, last = self.activity, self.activity.step
+        if isinstance(news, tasks.Lineup):
+            self._advance(
+                table=Compared(news.labels, Comparison(()), activity.subject, activity.request)
+            )
+        elif isinstance(news, tasks.Step):
+            # Likelihoods of two stages are not on one scale.
+            same = last and (last.label, last.stage) == (news.label, news.stage)
+            self._advance(trace=(*activity.trace, news) if same else (news,))
+        else:
+            entries = (*activity.table.comparison.entries, news)
+            table = replace(activity.table, comparison=Comparison(entries))
+            self.param.update(
+                compared=self.compared | {activity.kind: table},
+                activity=replace(activity, table=table, trace=()),
+            )
+
+    def comparison(self, kind: str) -> Compared | None:
+        """The one under way. If that gives nothing, the one before it comes back."""
+        if self.activity and self.activity.kind == kind and self.activity.table:
+            return self.activity.table
+        return self.compared.get(kind)
+
+    def _finish(self, result: Result | None) -> None:
+        if result is None:
+            self.activity = None
+        else:
+            subject = self.activity.subject
+            self.param.update(activity=None, fitted=Fitted(result, subject), shown=subject)
+
+    def _end(self, failure: str) -> None:
+        shown = self.fitted.subject if self.fitted and self.activity.kind == "fit" else self.shown
+        self.param.update(activity=None, failure=failure, shown=shown)
+
+    def adopt(self, fitted: Fitted) -> None:
+        self.param.update(fitted=fitted, shown=fitted.subject, failure="")
+
+    def receive(self, files: Sequence[tuple[str, bytes]], then: Callable[[], object]) -> None:
+        """Take an upload: data, or one saved result. `then` runs if it was taken."""
+
+        def stored(names: tuple[str, ...]) -> None:
+            self.choose(Choice("upload", names, settings=self.choice.portable_settings))
+            then()
+
+        if len(files) == 1 and reopening.is_saved(*files[0]):
+            limit = self.queue.limits.max_values
+            self.store.background(
+                partial(reopening.reopen, *files[0], self.shelf, limit), self._show_saved
+            )
+        else:
+            self.store.background(partial(self.shelf.add, files), stored)
+
+    def _show_saved(self, opened: reopening.Reopened) -> None:
+        self.cancel()
+        if opened.preview:
+            self.preview = opened.preview
+            self.choose(opened.preview.choice)
+        if isinstance(opened.saved, Result):
+            self.adopt(Fitted(opened.saved, opened.subject))
+            self.store.open("fit")
+            return
+        labels = tuple(entry.label for entry in opened.saved.entries)
+        kind = "models" if all(label.startswith("M") for label in labels) else "forms"
+        compared = Compared(labels, opened.saved, opened.subject, opened.request)
+        self.param.update(compared=self.compared | {kind: compared}, failure="")
+        self.store.open("compare")
