@@ -9,7 +9,7 @@ import pytest
 import kernels
 from kernels.sampling.bands import lay_out
 from support.implied import factors, implied_correlation, largest_error, sampler_for
-from support.sliders import TIMES, paper_model, ridge_model, slider_model
+from support.sampled_models import TIMES, paper_model, ridge_model, slider_model
 
 FORMS = ("closed", "gaussian")
 KINDS = [

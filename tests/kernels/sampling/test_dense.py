@@ -4,7 +4,7 @@ import pytest
 import kernels
 from kernels.errors import InputError
 from kernels.sampling.dense import dense_factor
-from support.sliders import TIMES, paper_model, slider_model
+from support.sampled_models import TIMES, paper_model, slider_model
 
 SCATTERED = np.random.default_rng(0).random((25, 2))
 LATTICE = np.stack(np.meshgrid(*[7 + 0.1 * np.arange(5)] * 2), axis=-1).reshape(-1, 2)

@@ -9,7 +9,7 @@ import kernels
 from kernels import simulate, simulate_sites
 from kernels.errors import InputError
 from kernels.sampling import noise
-from support.sliders import TIMES, paper_model, slider_model
+from support.sampled_models import TIMES, paper_model, slider_model
 
 X, Y = np.linspace(0, 1, 21), np.linspace(0, 1, 26)
 SITES = np.random.default_rng(0).random((30, 2))
