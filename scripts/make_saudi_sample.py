@@ -85,7 +85,7 @@ def origins(xy, hour, wind, step=0.25):
     return xy
 
 
-def layer(number, xy, shared, rng):
+def layer(number, xy, hours, shared, rng):
     """Every variable on one layer, each of shape (time, site)."""
     own_eddies = eddies(rng)
 
@@ -93,11 +93,11 @@ def layer(number, xy, shared, rng):
         gusts = blend(shared["wind"].flow(points, hour), own_eddies.flow(points, hour))
         return MEAN_WIND[number] + EDDY_SD[number] * gusts
 
-    starts = np.concatenate([origins(xy, hour, wind) for hour in HOURS])
+    starts = np.concatenate([origins(xy, hour, wind) for hour in hours])
 
     def carried(name):
         values = blend(shared[name].pattern(starts), patchy(rng).pattern(starts))
-        return values.reshape(HOURS.size, -1)
+        return values.reshape(hours.size, -1)
 
     totals, log_ratio = {}, 0.3 * carried("black carbon")
     for name, (typical, effect) in COVARIATES.items():
@@ -105,30 +105,30 @@ def layer(number, xy, shared, rng):
         log_ratio += effect * (totals[name] / typical - 1)
     totals["black carbon"] = BLACK_CARBON[number] * np.exp(log_ratio)
 
-    fields = dict(zip("UV", np.stack([wind(xy, hour).T for hour in HOURS], axis=1), strict=True))
+    fields = dict(zip("UV", np.stack([wind(xy, hour).T for hour in hours], axis=1), strict=True))
     for name, total in totals.items():
         for part, share in zip(SUMS.get(name, [name]), SHARES.get(name, [1]), strict=True):
             fields[part] = share * total
     return fields
 
 
-def make_sample():
+def make_sample(hours=HOURS):
     rng = np.random.default_rng(SEED)
     x, y, _ = project(Space(LON, LAT, geographic=True, gridded=True), [])
     shared = {name: patchy(rng) for name in ("black carbon", *COVARIATES)} | {"wind": eddies(rng)}
-    layers = [layer(number, np.column_stack([x, y]), shared, rng) for number in MEAN_WIND]
+    layers = [layer(number, np.column_stack([x, y]), hours, shared, rng) for number in MEAN_WIND]
     variables = {}
     for name in layers[0]:
         values = np.stack([fields[name] for fields in layers], axis=1)
         meaning = {"U": "eastward wind", "V": "northward wind"}.get(name, f"{name} mixing ratio")
         variables[name] = (
             ("time", "lev", "lat", "lon"),
-            values.reshape(HOURS.size, len(layers), LAT.size, LON.size).astype("float32"),
+            values.reshape(hours.size, len(layers), LAT.size, LON.size).astype("float32"),
             {"long_name": f"synthetic {meaning}", "units": "m s-1" if name in "UV" else "kg kg-1"},
         )
     levels = {"units": "layer", "positive": "down", "standard_name": "model_layers"}
     coords = {
-        "time": ("time", (60 * HOURS).astype("int32"), {"units": "minutes since 2019-01-13"}),
+        "time": ("time", (60 * hours).astype("int32"), {"units": "minutes since 2019-01-13"}),
         "lev": ("lev", np.array(list(MEAN_WIND), float), levels),
         "lat": ("lat", LAT, {"units": "degrees_north"}),
         "lon": ("lon", LON, {"units": "degrees_east"}),

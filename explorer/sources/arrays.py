@@ -63,7 +63,8 @@ class StoredArray:
         self._check_chunks()
         wanted = [indices.get(dim, np.zeros(1, int)) for dim in self.dims]
         result = np.empty([index.size for index in wanted])
-        windows, room = [], _WINDOW_CELLS
+        windows: list[list[slice]] = []
+        room = _WINDOW_CELLS
         for position, index in reversed(list(enumerate(wanted))):
             inner = position >= len(wanted) - 2 or room > _WINDOW_CELLS // 1000
             runs = _runs(index, longest_gap=32 if inner else 1, longest_span=max(room, 1))

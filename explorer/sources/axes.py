@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 # A grid whose coordinates were rounded when written still counts as evenly spaced.
-EVEN_TOLERANCE = 0.01
+EVEN_TOLERANCE = 0.02
 
 _ROLES = {
-    "lon": r"(x|g|nav_?|station_?|site_?|grid_?|g\d_)?(lon|long|lng|longitude)s?(_?(\d|dd|deg|e))?",
-    "lat": r"(x|g|nav_?|station_?|site_?|grid_?|g\d_)?(lat|latitude)s?(_?(\d|dd|deg|n))?",
+    "lon": r"(x|g|nav_?|station_?|site_?|grid_?|g\d_)?(lon|long|lng|longitude)s?(_?(\dd?|dd|deg|e))?",
+    "lat": r"(x|g|nav_?|station_?|site_?|grid_?|g\d_)?(lat|latitude)s?(_?(\dd?|dd|deg|n))?",
     "x": r"x|xc|x_?(km|m|coord)|easting|projection_x_coordinate",
     "y": r"y|yc|y_?(km|m|coord)|northing|projection_y_coordinate",
     "time": r"(valid_?|x|ocean_|obs_?|date_?)?times?(_?(stamp|step|counter|utc|\d))?|dates?(_utc)?",

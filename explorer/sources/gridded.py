@@ -26,6 +26,7 @@ _ASK_FOR_COORDINATES = (
     "Request it again with its coordinates: in OPeNDAP or NASA's subsetter, select lat, lon and "
     "time (and lev) as well as the variables."
 )
+_ROTATED_AXES = {"grid_longitude": "x", "grid_latitude": "y"}  # degrees, but about another pole
 _ERA5_VERSIONS = "expver"  # final and preliminary data, each missing where the other is not
 
 
@@ -95,6 +96,8 @@ def add_arrays(
 
 def _role(array: StoredArray) -> str | None:
     units = array.text("units").lower()
+    if rotated := _ROTATED_AXES.get(array.text("standard_name")):
+        return rotated
     if array.dtype.kind in "iuf":
         for role, direction in (("lon", "e(ast)?"), ("lat", "n(orth)?")):
             if re.fullmatch(f"degrees?[_ ]?{direction}", units):
@@ -212,6 +215,8 @@ class _Layout:
 
     def _decode_places(self, east: StoredArray, north: StoredArray) -> _Places:
         x, y, geographic = east.whole(), north.whole(), self.roles[east.name] == "lon"
+        if geographic and east.text("units").lower().startswith("rad"):
+            x, y = np.degrees(x), np.degrees(y)
         x_dims, y_dims = east.long_dims, north.long_dims
         if len(x_dims) == 2 and set(x_dims) == set(y_dims):
             y = y if x_dims == y_dims else y.T
@@ -325,4 +330,4 @@ def _read(
     lines = [np.unique(index, return_inverse=True) for index in cells]
     indices |= {dim: line for dim, (line, _) in zip(places.dims, lines, strict=False) if dim}
     block = array.take(indices).reshape(steps.size, *(line.size for line, _ in lines))
-    return block[:, *(inverse for _, inverse in lines)]
+    return block[np.arange(steps.size)[:, None], *(inverse for _, inverse in lines)]

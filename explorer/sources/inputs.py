@@ -15,7 +15,8 @@ from explorer.sources.fields import Contents
 from explorer.sources.folder import is_zarr
 from explorer.sources.selection import ReadOptions
 from explorer.sources.tables.layout import add_tables
-from explorer.sources.tables.sheets import Sheet, frame_sheet, text_sheet
+from explorer.sources.tables.sheets import Sheet, frame_sheet
+from explorer.sources.tables.text import text_sheet
 from explorer.sources.wording import did_you_mean, shorten
 from kernels.errors import InputError
 

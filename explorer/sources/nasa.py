@@ -100,36 +100,45 @@ def fetch(order: Order, folder: Path, report: Callable[[str], None]) -> list[Pat
     earthaccess = _logged_in()
     folder.mkdir(parents=True, exist_ok=True)
     granules = {name: _search(earthaccess, name, order) for name in order.sources()}
-    for day in order.days():
-        lacking = [name for name in order.sources() if not paths[day, name].exists()]
-        subsets, offered = {}, []
-        for collection in lacking:
-            if day not in granules[collection]:
-                continue
-            report(f"{day}: reading {collection}")
-            with _plain_errors(f"{collection} for {day} could not be read"):
-                [stream] = earthaccess.open(
-                    [granules[collection][day]], show_progress=False, open_kwargs=_RANGED_READS
-                )
-                with closing(stream):
-                    subset, held = cut_granule(
-                        stream, collection, order.names, order.levels, order.bbox
-                    )
-            subsets[collection] = subset
-            offered += held
-        if len(subsets) == len(order.sources()):
+    for collection, found in granules.items():
+        if not found:
+            raise _no_granule([f"{collection} {order.first_day}"])
+    # A mistyped name shows only once every collection has been seen; until then nothing is kept.
+    unseen = set() if any(path.exists() for path in paths.values()) else set(order.sources())
+    waiting: dict[Path, Any] = {}
+    offered: list[str] = []
+    for (day, collection), path in paths.items():
+        if path.exists() or day not in granules[collection]:
+            continue
+        report(f"{day}: reading {collection}")
+        waiting[path], held = _read(earthaccess, granules[collection][day], collection, order)
+        offered += held
+        if unseen == {collection}:
             _check_names(order, offered)
-        for collection, subset in subsets.items():
-            if not subset.data_vars:
-                raise InputError(f"{collection} has none of the variables. Leave it out.")
-            with replacing(paths[day, collection]) as draft:
+        if not waiting[path].data_vars:
+            raise InputError(f"{collection} has none of the variables. Leave it out.")
+        unseen.discard(collection)
+        while waiting and not unseen:
+            target, subset = waiting.popitem()
+            with replacing(target) as draft:
                 subset.to_netcdf(draft, engine="netcdf4")
     if absent := [f"{name} {day}" for (day, name), path in paths.items() if not path.exists()]:
-        raise InputError(
-            f"NASA lists no granule for {listing(absent, 6)}; the rest is in {folder}. Check the "
-            "collection's name and the dates: the newest weeks are published late."
-        )
+        raise _no_granule(absent)
     return list(paths.values())
+
+
+def _no_granule(absent: list[str]) -> InputError:
+    return InputError(
+        f"NASA lists no granule for {listing(absent, 6)}. Check the collection's name and the "
+        "dates: the newest weeks are published late."
+    )
+
+
+def _read(earthaccess: Any, granule: Any, collection: str, order: Order) -> tuple[Any, list[str]]:
+    with _plain_errors(f"A granule of {collection} could not be read"):
+        [stream] = earthaccess.open([granule], show_progress=False, open_kwargs=_RANGED_READS)
+        with closing(stream):
+            return cut_granule(stream, collection, order.names, order.levels, order.bbox)
 
 
 def _check_names(order: Order, offered: list[str]) -> None:

@@ -101,8 +101,11 @@ def _arrays(file: _File, group: Any) -> dict[str, StoredArray]:
             partial(file.variable, groups, name),
             chunks if isinstance(chunks, list) else None,
         )
+    own = set(arrays)
     for child in group.groups.values():
         inner = _arrays(file, child)
+        if any(len(inner[name].dims) > 1 for name in inner.keys() & own):
+            continue  # the outer group's variables are the ones that a plain name means
         if shared := inner.keys() & arrays.keys():
             raise InputError(
                 f"{file.origin} has a variable {shorten(min(shared))} in more than one group. "

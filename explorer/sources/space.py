@@ -160,6 +160,12 @@ def project(region: Space, notes: list[str]) -> tuple[np.ndarray, np.ndarray, bo
     if region.gridded:
         even_x, even_y = evened(x), evened(y)
         if even_x is not None and even_y is not None:
+            moves = (
+                np.abs(a - b).max() * a.size / (np.ptp(a) or 1)
+                for a, b in ((x, even_x), (y, even_y))
+            )
+            if max(moves) > 0.002:
+                notes.append("The grid is nearly even, and is treated as evenly spaced.")
             x, y, even = even_x, even_y, True
     if region.geographic:
         middle = (y.min() + y.max()) / 2

@@ -54,7 +54,8 @@ def default_selection(
     catalogue: Catalogue, variable: str | None, max_values: int, reading: ReadOptions
 ) -> Selection:
     quantity = catalogue.find(variable) if variable else usual_quantity(catalogue)
-    field, names = quantity.first, (quantity.name,)
+    field = quantity.first
+    names: tuple[str, ...] = (quantity.name,)
     if variable is None and not field.space.geographic and not field.levels:
         both = cut.plan(catalogue, Selection()).targets
         if len(both) == 2:

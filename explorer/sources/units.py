@@ -18,6 +18,7 @@ _HOURS = {
     r"h|hrs?|hours?": 1.0,
     r"d|days?": 24.0,
     r"weeks?": 168.0,
+    r"months?": 730.5,
     r"yrs?|years?": 8766.0,
 }
 _KILOMETRES = {r"m|met(er|re)s?": 1e-3, r"km|kilomet(er|re)s?": 1.0}

@@ -51,7 +51,7 @@ def suggest(catalogue: Catalogue, quantity: Quantity) -> Pair | tuple[()]:
         own_flux = flux and name[:2].replace("SO", "SU") == pair[0][:2] and "SMASS" not in name
         height = _digits(pair[0])
         return (
-            not own_flux,
+            not own_flux and pair[0].upper() != f"U_{name}",
             (east.levels and east.levels.kind) != (levels and levels.kind),
             bool(east.levels) != bool(levels),
             not (len(height) == 3 and height == _digits(name)),

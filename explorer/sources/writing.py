@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import os
 import re
 import secrets
@@ -17,7 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
+# Where the list separator is a semicolon or a tab, a cell also starts after each of those.
+_BEFORE_FORMULA = re.compile(r"(^|[;\t\n])(?=[\s\"]*[=+\-@＝＋－＠])")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -48,18 +48,15 @@ def write_atomically(path: str | Path, content: str | bytes) -> None:
 
 def csv_text(frame: pd.DataFrame) -> str:
     def inert(cell: Any) -> Any:
-        risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
-        return f"'{cell}" if risky else cell
+        if not isinstance(cell, str) or _NUMBER.fullmatch(cell):
+            return cell
+        return _BEFORE_FORMULA.sub(r"\1'", re.sub(r"\r\n?", "\n", cell))
 
     safe = frame.rename(columns=inert)
     for position, kind in enumerate(safe.dtypes):
         if kind.kind not in "biufmM":
             safe.isetitem(position, safe.iloc[:, position].astype(object).map(inert))
-    # Unquoted, "a;=1" would become a formula where the list separator is a semicolon.
-    text = safe.to_csv(index=False, lineterminator="\n")
-    if re.search(r"[;\t\r]", text):
-        text = safe.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    return text
+    return safe.to_csv(index=False, lineterminator="\n")
 
 
 def netcdf_bytes(dataset: xr.Dataset) -> bytes:

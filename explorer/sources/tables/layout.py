@@ -13,7 +13,7 @@ from explorer.sources.selection import ReadOptions
 from explorer.sources.space import Space, as_lattice, check_degrees
 from explorer.sources.tables.dates import Times, has_times, read_times
 from explorer.sources.tables.headings import TIME_ROLES
-from explorer.sources.tables.numbers import NumberReader
+from explorer.sources.tables.numbers import NumberReader, is_missing
 from explorer.sources.tables.sheets import Column, Sheet
 from explorer.sources.units import kilometres_per
 from explorer.sources.wording import listing, shorten
@@ -190,7 +190,7 @@ def _long(
         level = level if count == 1 or (repeats and count <= _MOST_LEVELS) else None
     records = _records(sheet, rows, sites, times.values[rows], level)
 
-    columns = []
+    columns: list[Column] = []
     for column in sheet.columns:
         name = column.heading.name
         if column in (level, *times.columns) or column.heading.role in _COORDINATE_ROLES:
@@ -199,6 +199,9 @@ def _long(
             raise InputError(f"{sheet.origin} has two columns named {shorten(name)!r}. Rename one.")
         if numbers.is_numeric(column):
             columns.append(column)
+        elif all(map(is_missing, column.distinct()[1])):
+            contents.unusable[name] = f"The column {shorten(name)} has no values. Choose another."
+            sheet.notes.append(f"{sheet.origin}: the column {shorten(name)} is empty.")
         else:
             contents.unusable[name] = str(
                 column.fault(0, "is not a number. Choose another column.")
