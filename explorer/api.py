@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from explorer.analysis import compare as _comparing
+from explorer.analysis.batch.interface import study, windows
 from explorer.analysis.compare import Comparison
 from explorer.analysis.fitting import OnProgress, run
 from explorer.analysis.options import make_request, with_data
@@ -36,6 +37,8 @@ __all__ = [
     "load",
     "predict",
     "select",
+    "study",
+    "windows",
 ]
 
 
@@ -75,7 +78,7 @@ def predict(
     data: Any = None,
     *,
     ahead: int | None = None,
-    times: Sequence[Any] | None = None,
+    times: Any = None,
     sites: ArrayLike | None = None,
     draws: int = 0,
     seed: int = 0,
@@ -89,7 +92,6 @@ def predict(
     from explorer.analysis.prediction import predict_request
 
     request, beta = _request_of(result, data), list(result.beta.values())
-    times = [times] if isinstance(times, str | int | float) else times
     return predict_request(request, result.model, beta, ahead, times, sites, draws, seed)
 
 
@@ -129,7 +131,11 @@ def load(path: str | os.PathLike[str]) -> Result | Comparison:
 
 
 def _request_of(result: Result, data: Any) -> Request:
+    if not isinstance(result, Result):
+        raise InputError('This needs one fit. From a comparison, take one: comparison["M3"].')
     request = result.request
+    if request.holding(data).labelled and _is_the_selection(result, data):
+        return request.holding(data)
     if data is not None:
         return with_data(request, data)
     if not request.files and request.sample is None:
@@ -141,3 +147,11 @@ def _request_of(result: Result, data: Any) -> Request:
                 "Name the data files after the fit."
             )
     return request
+
+
+def _is_the_selection(result: Result, data: xr.Dataset) -> bool:
+    """Whether labelled data are what `select` gives for this fit, and so need no second cut."""
+    fitted = data.isel(time=slice(data.sizes["time"] - result.request.preparation.holdout))
+    return tuple(data["variable"].values) == result.data.variables and (
+        int(fitted["value"].count()) == result.n
+    )

@@ -25,13 +25,17 @@ if TYPE_CHECKING:
 OnProgress = Callable[["Progress"], None]
 
 
-def run(request: Request, progress: OnProgress | None = None, at: Model | None = None) -> Result:
+def run(
+    request: Request,
+    progress: OnProgress | None = None,
+    at: Model | None = None,
+    announce: Callable[[str], None] | None = None,
+) -> Result:
     """Fit the request, or evaluate the model `at` on its data. An error in `progress` aborts."""
     if at is not None:
-        request = replace(request, settings=_settings_of(at, request.settings))
-    return fit_prepared(
-        prepare(load_if_it_fits(request), request.preparation), request, progress, at
-    )
+        request, announce = replace(request, settings=_settings_of(at, request.settings)), None
+    prepared = prepare(load_if_it_fits(request, announce), request.preparation)
+    return fit_prepared(prepared, request, progress, at)
 
 
 def fit_prepared(

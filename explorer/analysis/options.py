@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields, replace
 from typing import Any
 
@@ -115,6 +115,12 @@ def _normalised(name: str, value: Any) -> Any:
         return parse_bbox(value)
     if name == "wind" and isinstance(value, str):
         return parse_wind(value)
+    if name == "fixed" and not isinstance(value, Mapping):
+        return parse_held([value] if isinstance(value, str) else map(str, value))
+    if name in ("nugget", "decay", "remove_site_means", "holdout"):
+        if value not in (True, False):
+            raise InputError(f"{name} must be True or False, not {value!r}.")
+        return bool(value)
     if name in ("variables", "levels", "covariates"):
         return (value,) if isinstance(value, str) or not hasattr(value, "__iter__") else (*value,)
     return str(value) if name == "start" else value

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,11 +20,11 @@ def usual_step(times: np.ndarray) -> float:
     return float(np.quantile(np.diff(times), 0.5, method="lower"))
 
 
-def offsets_of(dataset: xr.Dataset, stamps: Sequence[Any]) -> np.ndarray:
-    """The t of each stamp."""
+def offsets_of(dataset: xr.Dataset, stamps: Any) -> np.ndarray:
+    """The t of one stamp or of several."""
     clock, zero, ticks = _timeline(dataset)
     try:
-        return (np.array([clock.parse(str(stamp)) for stamp in stamps]) - zero) / ticks
+        return (np.array([clock.parse(str(stamp)) for stamp in np.ravel(stamps)]) - zero) / ticks
     except InputError as error:
         raise InputError(str(error).replace("--start", "--time", 1)) from None
 

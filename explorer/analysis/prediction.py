@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -67,7 +66,7 @@ def predict_request(
     model: Model,
     beta: ArrayLike | None = None,
     ahead: int | None = None,
-    times: Sequence[Any] | None = None,
+    times: Any = None,
     sites: ArrayLike | None = None,
     draws: int = 0,
     seed: int = 0,
@@ -79,10 +78,9 @@ def predict_request(
     _require_count("ahead", ahead, 1)
     dataset = request.load()
     selected = dataset.sizes["time"]
-    offsets = None if times is None else places.offsets_of(dataset, times)
     if "covariates" in dataset and request.selection.steps and not request.labelled:
-        if offsets is not None:
-            beyond = offsets.max(initial=0.0) - dataset["t"].values[-1]
+        if times is not None:
+            beyond = places.offsets_of(dataset, times).max(initial=0.0) - dataset["t"].values[-1]
             ahead = max(0, int(np.ceil(beyond / places.usual_step(dataset["t"].values) - 1e-9)))
         # The files may go on past the selection, and then they hold the covariates to come.
         longer = request.selection.replace(steps=selected + ahead)
@@ -90,6 +88,7 @@ def predict_request(
             dataset = replace(request, selection=longer).load()
     preparation = replace(request.preparation, holdout=False)
     prepared = prepare(dataset, preparation, dataset.sizes["time"] - selected)
+    offsets = None if times is None else places.offsets_of(prepared.dataset, times)
     return predict(prepared, model, beta, ahead, offsets, sites, draws, seed)
 
 

@@ -97,6 +97,7 @@ def prepare(dataset: xr.Dataset, preparation: Preparation, unseen_steps: int = 0
 
     The last `unseen_steps` only supply covariates to a forecast.
     """
+    dataset = _mended_after_slicing(dataset)
     values = _transformed(dataset, preparation.transform)
     covariates = dataset["covariates"].values if "covariates" in dataset else None
     if covariates is not None:
@@ -117,6 +118,17 @@ def prepare(dataset: xr.Dataset, preparation: Preparation, unseen_steps: int = 0
     for label, field, magnitude in zip(prepared.labels, values, size, strict=True):
         _require_variation(label, field[:fitted_steps], magnitude)
     return prepared
+
+
+def _mended_after_slicing(dataset: xr.Dataset) -> xr.Dataset:
+    """Time 0 is the first step, and a part of a grid's sites is no longer that grid."""
+    times = dataset["t"].values
+    if times.size and times[0] != 0:
+        dataset = dataset.assign_coords(t=("time", times - times[0]))
+    if "grid_shape" in dataset.attrs and np.prod(dataset.grid_shape) != dataset.sizes["site"]:
+        dataset = dataset.copy()
+        del dataset.attrs["grid_shape"]
+    return dataset
 
 
 def _transformed(dataset: xr.Dataset, transform: str) -> np.ndarray:

@@ -66,8 +66,11 @@ class Request:
     @property
     def labelled(self) -> bool:
         """Whether the data are in memory and already selected."""
-        value = getattr(self.dataset, "data_vars", {}).get("value")
-        return value is not None and value.dims == ("variable", "time", "site")
+        if self.dataset is None:
+            return False
+        from explorer.sources.labelled import is_labelled
+
+        return is_labelled(self.dataset)
 
     def open(self) -> Source:
         from explorer.sources.source import open_source
@@ -132,4 +135,5 @@ class Request:
 
 def settings_dict(settings: FitSettings) -> dict[str, Any]:
     heights = None if settings.heights is None else list(settings.heights)
-    return vars(settings) | {"heights": heights, "fixed": dict(settings.fixed)}
+    whole = {"memory": int(settings.memory), "seed": int(settings.seed)}
+    return vars(settings) | whole | {"heights": heights, "fixed": dict(settings.fixed)}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import shlex
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,6 +12,7 @@ import numpy as np
 
 from explorer.analysis.reproduce import flags
 from explorer.analysis.request import Request
+from explorer.analysis.verdict import listed
 from explorer.sources.selection import Selection
 from kernels.errors import InputError
 from kernels.inference.planning import Plan, plan
@@ -20,6 +23,8 @@ if TYPE_CHECKING:
 
     from explorer.sources.source import Source
 
+# M3 has over 200 parameters by then. More is nearly always a forgotten --var or --level.
+MAX_VARIABLES = 8
 # About the size of the paper's fits: an offer should be quick, not merely possible.
 OFFERED_VALUES = 6000
 # Up to this many cells, reading them to count the gaps costs little.
@@ -66,31 +71,46 @@ def check_size(
     )
 
 
-def load_if_it_fits(request: Request) -> xr.Dataset:
-    """The request's labelled dataset, or an error that offers a selection that fits."""
+def load_if_it_fits(request: Request, announce: Callable[[str], None] | None = None) -> xr.Dataset:
+    """The request's labelled dataset, or an error that offers a selection that fits.
+
+    `announce` is told what the fit will cost, and of a wind that was not selected.
+    """
     if request.labelled:
         _plan(_count(request, None), request.settings, None)
         return request.dataset
     with request.open() as source:
         check = check_size(request, source)
-        if check.fits or check.n_values <= _COUNTABLE_CELLS:
-            dataset = source.select(request.selection)
-            if check.fits or check_size(request.holding(dataset)).fits:
-                return dataset
+        if not check.fits and (check.offer is None or check.n_values > _COUNTABLE_CELLS):
+            raise _refusal(request, check)
+        dataset = source.select(request.selection)
+        counted = check_size(request.holding(dataset))
+        if not counted.fits:
+            raise _refusal(request, check)
+        if announce:
+            announce(f"Fitting {listed(map(str, dataset['variable'].values))}. {counted.message}")
+            names = () if request.selection.wind else request.selection.variables
+            if names and (wind := source.suggest_wind(names[0])):
+                announce(f"To check it against the wind, add {shlex.join(flags({'wind': wind}))}")
+    return dataset
+
+
+def _refusal(request: Request, check: SizeCheck) -> InputError:
     if check.offer is None:
-        raise InputError(check.message)
+        return InputError(check.message)
     changes = {
         name: getattr(check.offer, name)
-        for name in ("variables", "levels", "bbox", "start", "steps", "every")
+        for name in ("bbox", "start", "steps", "every")
         if getattr(check.offer, name) not in (getattr(request.selection, name), None)
     }
-    raise InputError(f"{check.message} This part fits: {' '.join(flags(changes))}")
+    return InputError(f"{check.message} This part fits: {shlex.join(flags(changes))}")
 
 
 def settings_for(settings: FitSettings, n_variables: int) -> FitSettings:
     """With one variable, every model with transport is M1."""
-    if n_variables == 1 and settings.model in ("M2", "M3", "M4") and settings.heights is None:
-        return replace(settings, model="M1", time_origin=0.0)
+    relates_variables = settings.heights is not None or settings.time_origin != 0
+    if n_variables == 1 and settings.model in ("M2", "M3", "M4") and not relates_variables:
+        return replace(settings, model="M1")
     return settings
 
 
@@ -117,6 +137,11 @@ def _count(request: Request, source: Source | None) -> _Count:
 
 
 def _plan(count: _Count, settings: FitSettings, max_values: int | None) -> Plan:
+    if count.n_variables > MAX_VARIABLES:
+        raise InputError(
+            f"The selection has {count.n_variables} variables, counting each level as one, and a "
+            f"fit may have {MAX_VARIABLES}. Choose some with --var and --level."
+        )
     if max_values is not None and count.n_values > max_values:
         raise InputError(
             f"The selection has {count.n_values:,} values, and a fit here may have at most "

@@ -1,5 +1,9 @@
 """`lagrangian-explorer fit`."""
 
+import atexit
+import gc
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -26,15 +30,29 @@ def fit(
     quiet: Quiet = False,
 ) -> None:
     """Fit a model to a selection, and check its velocity against the wind."""
+    if out is not None:
+        require_writable(out, request.files)
+    _import_numerics()
     from explorer.analysis.fitting import run
     from explorer.analysis.result import read_model
 
-    if out is not None:
-        require_writable(out, request.files)
     model = None if at is None else read_model(at)
     with ProgressLine(quiet) as progress:
-        result = run(request, progress, model)
+        result = run(request, progress, model, None if quiet else say)
     text = result.to_json()
     deliver(text, out, text if as_json else str(result))
     if as_json and result.optimised and not result.converged:
         say(f"Warning: the fit did not converge. {result.message}")
+
+
+@cache
+def _import_numerics() -> None:
+    """Spare the garbage collector from walking the libraries' objects, on loading and at exit."""
+    gc.disable()
+    try:
+        import_module("explorer.sources.source")
+        import_module("kernels.inference.fitting")
+        gc.freeze()
+    finally:
+        gc.enable()
+    atexit.register(gc.freeze)

@@ -160,8 +160,4 @@ def _parsed(name: str, value: Any) -> Any:
             raise InputError(
                 f"--time-origin cannot be {value!r}. Give a number, or estimate."
             ) from None
-    if name == "fixed":
-        from explorer.analysis.options import parse_held
-
-        return parse_held(value)
     return value

@@ -28,6 +28,7 @@ _SERVER_SETTINGS = {
     "--check-unused-sessions": 2000,
     # Proxies drop a connection that looks idle.
     "--keep-alive": 20000,
+    "--log-level": "warning",
 }
 
 

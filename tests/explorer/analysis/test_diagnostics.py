@@ -42,7 +42,6 @@ def test_both_lagged_maps_peak_where_the_wind_carries_the_pattern(dataset, varia
 
 def test_scattered_sites_show_the_same_drift(dataset):
     scattered = dataset.isel(site=np.random.default_rng(0).permutation(144)[:120])
-    scattered.attrs = {"geographic": True}
     maps = diagnostics.lagged_correlation(prepare(scattered, Preparation()), MODEL, lags=[2])
     assert peak(maps["empirical"][0]) == pytest.approx([86, 29], abs=45)
 

@@ -86,3 +86,14 @@ def test_covariates_come_from_the_files_later_steps_or_are_asked_for():
 def test_a_fit_of_data_in_memory_asks_for_them():
     with pytest.raises(api.InputError, match="in memory"):
         api.predict(api.fit(drifting(), **BOTH, at=TRUTH))
+
+
+def test_a_sliced_selection_counts_time_from_its_own_first_step():
+    sliced = api.select(drifting(), **BOTH).isel(time=slice(2, None))
+    direct = api.fit(drifting(), **BOTH, start="2020-03-01T04:00", at=TRUTH)
+    result = api.fit(sliced, at=TRUTH)
+    assert result.loglik == pytest.approx(direct.loglik)
+    np.testing.assert_allclose(
+        api.predict(result, sliced, times="2020-03-01T10:00")["prediction"],
+        api.predict(direct, drifting())["prediction"],
+    )

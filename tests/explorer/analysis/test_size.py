@@ -46,3 +46,8 @@ def test_gaps_do_not_count_against_the_limit():
     request = make_request(grid(3, 100, land=0.8), likelihood="exact")
     assert not check_size(request).fits
     assert load_if_it_fits(request)["value"].count() == 6000
+
+
+def test_a_forgotten_level_is_caught():
+    with pytest.raises(api.InputError, match=r"20 variables.*--level"):
+        api.fit(grid(3, 4).expand_dims(level=np.arange(20.0)))
