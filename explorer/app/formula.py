@@ -61,5 +61,3 @@ def formula(sliders: Sliders) -> tuple[str, list[str]]:
 def formula_markup(sliders: Sliders) -> str:
     covariance, definitions = formula(sliders)
     return rf"<div>$\displaystyle {covariance}$</div><small>${_QUAD.join(definitions)}$</small>"
-
-

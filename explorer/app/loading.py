@@ -29,10 +29,9 @@ def sliders_for(
     values = _values(model, fields, km / unit_km, hours / unit_hours)
 
     notes = _left_out(model, fields)
-    for name in ("variance1", "variance2"):
-        if _within(name, values[name]) != values[name]:
-            values |= {"variance1": 1.0, "variance2": 1.0}
-            notes.append("The variances are shown as 1, which changes no correlation.")
+    if _clipped({name: values[name] for name in ("variance1", "variance2")})[1]:
+        values |= {"variance1": 1.0, "variance2": 1.0}
+        notes.append("The variances are shown as 1, which changes no correlation.")
     if model.form == "closed" and model.name != "M5":
         _keep_ellipses(values)
     values, clipped = _clipped(values)

@@ -136,12 +136,13 @@ def drag_slider(page, name, fraction, release=True):
 
 
 def plot_pixels(page):
-    """A hash of every visible canvas."""
+    """A hash of every visible canvas, less the outermost pixels, which Bokeh never clears."""
     return page.locator("canvas:visible").evaluate_all(
         """(canvases) => {
             let hash = 0
             for (const each of canvases) {
-                const {data} = each.getContext("2d").getImageData(0, 0, each.width, each.height)
+                const inside = [1, 1, each.width - 2, each.height - 2]
+                const {data} = each.getContext("2d").getImageData(...inside)
                 for (const word of new Uint32Array(data.buffer)) {
                     hash = (Math.imul(hash, 31) + word) | 0
                 }

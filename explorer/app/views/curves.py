@@ -46,7 +46,9 @@ class Curves:
             self.plot.line("x", "y", source=ColumnDataSource({"x": [], "y": []}), line_width=2.5)
             for _ in range(MOST_CURVES)
         ]
-        self._items = [LegendItem(label=value(""), renderers=[line], visible=False) for line in self.lines]
+        self._items = [
+            LegendItem(label=value(""), renderers=[line], visible=False) for line in self.lines
+        ]
         legend = Legend(items=self._items, ncols=2, location="top_left", padding=0, margin=4)
         self.plot.add_layout(legend, "below")
         tooltips = [(x_label, "@x{0.00}"), (y_label, "@y{0.000}")]

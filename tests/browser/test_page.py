@@ -1,0 +1,214 @@
+"""The frame, the sliders and the four views that follow them."""
+
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from explorer.app.sliders import Sliders
+from support.browser import (
+    OWN_SERVE,
+    download,
+    drag_slider,
+    open_tab,
+    plot_pixels,
+    serving,
+    set_slider,
+    settled,
+    slider_value,
+)
+
+expect = pytest.importorskip("playwright.sync_api").expect
+SVG = "{http://www.w3.org/2000/svg}"
+
+
+def press(page, name, role="button"):
+    page.get_by_role(role, name=name, exact=True).click()
+    settled(page)
+
+
+def source_column(page, source, column):
+    return page.evaluate(
+        "([name, column]) => [...Bokeh.documents[0].get_model_by_name(name).data[column]]",
+        [source, column],
+    )
+
+
+def test_dragging_redraws_before_release_and_the_last_position_wins(open_app):
+    page, bystander = open_app(), open_app()
+    before = plot_pixels(page)
+    drag_slider(page, "range1", 0.3, release=False)
+    assert plot_pixels(page) != before
+    page.mouse.up()
+    assert plot_pixels(bystander) == before
+    set_slider(bystander, "range1", slider_value(page, "range1"))
+    assert plot_pixels(bystander) == plot_pixels(page)
+
+
+def test_the_controls_follow_the_model_and_work_by_keyboard(open_app):
+    page = open_app()
+    page.get_by_role("slider", name="Correlation of Z₁ and Z₂").press("End")
+    settled(page)
+    assert slider_value(page, "rho") == 0.797
+    set_slider(page, "smoothness2", 4)
+    limit = slider_value(page, "rho")
+    assert limit < 0.5
+    expect(page.get_by_text(f"At most ±{limit:.3f}")).to_be_visible()
+
+    page.get_by_label("Preset").select_option("1f")
+    settled(page)
+    assert (slider_value(page, "rho"), slider_value(page, "dependence_w")) == (0.5, -0.9)
+
+    tip = page.locator('[data-tip="1"]')
+    tip.press("ArrowRight")
+    assert slider_value(page, "u1") == 0.11
+    before, box = plot_pixels(page), page.locator('[data-tip="2"]').bounding_box()
+    page.mouse.move(box["x"] + 4, box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] - 40, box["y"] + 50, steps=4)
+    page.mouse.up()
+    settled(page)
+    assert slider_value(page, "u2") < 0
+    assert slider_value(page, "v2") < 0
+    assert plot_pixels(page) != before
+
+    page.locator('input[name="rho"]').focus()
+    expect(page.locator(".help")).to_contain_text("How alike the two variables")
+    for model, own in (("M1", "range2"), ("M2", "rho"), ("M4", "mix1"), ("M5", "alpha")):
+        page.get_by_label("Model", exact=True).select_option(model)
+        settled(page)
+        expect(page.locator(f'input[name="{own}"]')).to_be_visible()
+        expect(page.locator('input[name="dependence"]')).to_be_hidden()
+        expect(page.locator("math")).to_have_count(2)
+    expect(page.locator("math").first).to_contain_text("ψ")
+    assert page.locator("input, select").evaluate_all(
+        "(all) => all.every((each) => each.ariaLabel || each.labels.length)"
+    )
+
+
+def test_a_reload_loses_nothing_and_a_damaged_link_gives_the_defaults(open_app):
+    page = open_app("lags")
+    press(page, "Pin")
+    set_slider(page, "u1", -0.25)
+    press(page, "Z₁, Z₁", "radio")
+    page.wait_for_url(re.compile(r"pair:11,.*u1:-0\.25,pin\.model:M3,v:1$"))
+    before = plot_pixels(page)
+    page.reload()
+    settled(page)
+    assert plot_pixels(page) == before
+    expect(page.get_by_text("Velocity of Z₁ (mean east) 0.1 → -0.25")).to_be_visible()
+
+    page.goto(page.url.replace("pair:11", "pair:<b>x</b>"))
+    settled(page)
+    expect(page.locator(".notice")).to_contain_text("damaged, so the page shows its defaults")
+    expect(page.locator(".notice")).to_contain_text("<b>x</b>")
+    assert slider_value(page, "u1") == 0.1
+
+
+def test_the_players_run_and_a_heatmap_cell_opens_its_lag_plane(open_app):
+    page = open_app()
+    press(page, "Paper's Figure 1", "radio")
+    assert len(source_column(page, "fields", "x")) == 20
+    page.get_by_role("button", name="Play").click()
+    page.wait_for_url(re.compile("layout:player,time:[1-4]"))
+    assert len(source_column(page, "fields", "x")) == 2
+    press(page, "Pause")
+
+    open_tab(page, "Colocated correlation")
+    x, y = page.evaluate(
+        """() => {
+            const model = Bokeh.documents[0].get_model_by_name("colocated plot")
+            const plot = Bokeh.index.find_one(model)
+            const {left, top} = plot.el.getBoundingClientRect(), {x_scale, y_scale} = plot.frame
+            return [left + x_scale.compute(6.5 / 11), top + y_scale.compute(4.5 / 11)]
+        }"""
+    )
+    page.mouse.move(x, y)
+    value = Sliders().to_model().covariance(0, 1, [0, 0], 1, -1)
+    expect(page.locator(".bk-tooltip-row-value")).to_have_text(["1", "-1", f"{value:.3f}"])
+    page.mouse.click(x, y)
+    page.wait_for_url(re.compile("view:lags.*t1:1.0,t2:-1.0"))
+    settled(page)
+
+    open_tab(page, "Parcels")
+    before = plot_pixels(page)
+    page.get_by_role("button", name="Play").click()
+    expect(page.locator('input[name="elapsed-value"]')).to_have_value(re.compile(r"^[013]\."))
+    assert plot_pixels(page) != before
+
+
+def test_downloads_are_pictures_of_what_is_on_screen(open_app):
+    page = open_app("colocated")
+    drawing = ElementTree.parse(download(page, "Figure (SVG)"))
+    words = {text.text for text in drawing.iter(f"{SVG}text")}
+    assert {".50", "The diagonal, t₁ = t₂", "a single advection"} <= words
+
+    picture = imread(download(page, "Figure (PNG)"), format="png")
+    assert picture.shape[1] > 1800
+    peak_yellow, curve_green = (0.992, 0.906, 0.145), (0, 0.62, 0.451)
+    for colour in (peak_yellow, curve_green):
+        assert (np.abs(picture[..., :3] - colour).max(axis=-1) < 0.02).sum() > 500
+
+    assert download(page, "Correlations (CSV)").read_text().startswith("t1,t2,correlation")
+    press(page, "Download")
+    press(page, "Code that reproduces this")
+    names = {}
+    exec(page.locator("dialog textarea").input_value(), names)
+    assert names["correlations"]["Now"][5, 5] == pytest.approx(0.5)
+
+
+def test_a_lesson_asks_before_it_reveals_and_survives_a_reload(open_app):
+    page = open_app()
+    press(page, "Lessons", "radio")
+    page.get_by_role("button", name="Two layers, two winds").click()
+    settled(page)
+    press(page, "Next")
+    expect(page.get_by_role("tab", name="Colocated")).to_have_attribute("aria-selected", "true")
+    expect(page.locator(".reveal")).to_have_count(0)
+    before = plot_pixels(page)
+    page.get_by_role("button", name="It turns negative").click()
+    settled(page)
+    assert plot_pixels(page) != before
+    assert slider_value(page, "u2") == -0.1
+    page.wait_for_url(re.compile("choice:3"))
+    page.reload()
+    expect(page.locator(".reveal")).to_contain_text("Not quite.")
+    expect(page.locator('input[name="u2"]')).to_be_visible()
+
+
+def test_a_lesson_runs_its_fit(open_app):
+    page = open_app(state="lesson:4-wrong-model")
+    press(page, "Next")
+    page.get_by_role("button", name="Far too low").click()
+    expect(page.get_by_role("tab", name="Fit and wind")).to_have_attribute("aria-selected", "true")
+    expect(page.get_by_role("row", name=re.compile(r"Correlation ρ 0\.[0-3]"))).to_be_visible()
+
+
+def test_the_figure_fits_a_projector_and_a_tablet_in_both_themes(open_app):
+    page = open_app()
+    for width, height in ((1366, 768), (1024, 768), (768, 1024)):
+        page.set_viewport_size({"width": width, "height": height})
+        expect(page.locator("canvas:visible").first).to_be_in_viewport(ratio=0.99)
+        expect(page.locator('input[name="rho"]')).to_be_in_viewport()
+        assert page.locator("canvas:visible").first.bounding_box()["height"] > 350
+    press(page, "Light or dark")
+    page.wait_for_function(
+        """() => {
+            const model = Bokeh.documents[0].get_model_by_name("fields plot")
+            const ink = model.renderers.find((each) => each.glyph.type === "Text").glyph.text_color
+            return model.background_fill_color === "#14181f" && ink.value === "#e7ebf0"
+        }"""
+    )
+    assert "theme=dark" in page.url
+
+
+def test_the_projects_own_command_serves_the_page_with_no_foreign_request(open_app):
+    with serving(OWN_SERVE) as server:
+        page = open_app(url=server.url)
+        for title in page.get_by_role("tab").all_inner_texts():
+            open_tab(page, title)
+        expect(page.locator(".notice")).to_have_count(0)
+        assert "Traceback" not in server.log.read_text()
+    expect(page.locator(".notice")).to_contain_text("connection to the server was lost")
