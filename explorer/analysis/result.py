@@ -13,21 +13,11 @@ from explorer.analysis.request import Request
 from explorer.analysis.wind import WindCheck, velocity_law
 from explorer.sources.writing import write_atomically
 from kernels.errors import InputError
+from kernels.inference.results import Estimate
 from kernels.models import Model, VelocityLaw, model_from_dict
 
 # In the file these keys end in _ms when they are in m/s.
 _SPEEDS = ("mean", "sd", "mean_se", "sd_se", "speed_error", "sample")
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """One parameter, in the model's units."""
-
-    name: str
-    value: float
-    standard_error: float | None
-    fixed: bool
-    at_bound: bool
 
 
 @dataclass(frozen=True)
