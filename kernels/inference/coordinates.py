@@ -44,6 +44,9 @@ class Entry:
     field: str
     index: tuple[int, ...]
 
+    def of(self, model: Model) -> float:
+        return float(getattr(model, self.field)[self.index])
+
     @property
     def mirror(self) -> tuple[int, ...]:
         if self.field in _SYMMETRIC:
@@ -108,7 +111,7 @@ class Coordinates:
         return rho_limits(smoothness, self.template.form, getattr(self.template, "dimensions", 2))
 
     def vector(self, model: Model) -> np.ndarray:
-        vector = np.array([getattr(model, entry.field)[entry.index] for entry in self.free], float)
+        vector = np.array([entry.of(model) for entry in self.free], float)
         vector[self._is_log] = np.log(vector[self._is_log])
         if self._is_rho.any():
             vector[self._is_rho] /= self._rho_limits(model.smoothness)[self._rho_index]

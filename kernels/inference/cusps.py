@@ -28,11 +28,12 @@ def ascend_past_cusps(
     tolerance: float,
     max_iterations: int,
     report: Report | None = None,
+    to_beat: float = -np.inf,
 ) -> Ascent:
     """Like `ascend`. If the maximum is on a cusp, the velocities there are no longer free in it."""
     scales, iterations = coordinates.scales, 0
     for _ in range(_ROUNDS):
-        ascent = ascend(likelihood, coordinates, tolerance, max_iterations, report)
+        ascent = ascend(likelihood, coordinates, tolerance, max_iterations, report, to_beat)
         iterations += ascent.iterations
         stuck, tip = _cusp(ascent, layout) if not ascent.converged else ([], ascent.model)
         if not stuck:

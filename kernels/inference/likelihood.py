@@ -14,7 +14,8 @@ from kernels.points import Observations
 
 
 def exact_solver(layout: Layout, columns: np.ndarray) -> Solver:
-    kind = toeplitz.ToeplitzSolver if toeplitz.is_quicker(layout) else DenseSolver
+    quicker = toeplitz.operations(layout) < len(columns) ** 3
+    kind = toeplitz.ToeplitzSolver if quicker else DenseSolver
     return kind(layout, columns)
 
 

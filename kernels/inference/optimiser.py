@@ -39,9 +39,11 @@ def ascend(
     tolerance: float,
     max_iterations: int,
     report: Report | None = None,
+    to_beat: float = -np.inf,
 ) -> Ascent:
     """Climb from the coordinates' own model until less than `tolerance` is left to gain.
 
+    Gives up early when there is no prospect of reaching `to_beat`.
     Raises LinAlgError if the likelihood is not defined at the start.
     """
     model, limits = coordinates.template, coordinates.constraints()
@@ -70,10 +72,14 @@ def ascend(
         units = coordinates.units(model)
         ridge = np.diag(units**-2.0)
         information = _semi_definite(information)
-        remaining = best_step(x, gradient, information + _LEAST_DAMPING * ridge, units, limits)[1]
-        if remaining < tolerance or iteration >= max_iterations or slow >= 4:
-            break
         curvature = _corrected(information + _LEAST_DAMPING * ridge, secants)
+        # Either matrix can overstate the curvature, so both must promise little.
+        remaining = best_step(x, gradient, information + _LEAST_DAMPING * ridge, units, limits)[1]
+        if remaining < tolerance and secants:
+            remaining = max(remaining, best_step(x, gradient, curvature, units, limits)[1])
+        hopeless = iteration > 1 and loglik + 5 * remaining + 15 < to_beat
+        if remaining < tolerance or iteration >= max_iterations or slow >= 4 or hopeless:
+            break
         for _ in range(12):
             step, promised = best_step(x, gradient, curvature + damping * ridge, units, limits)
             if promised < tolerance / 100:

@@ -8,7 +8,7 @@ from kernels.inference.coordinates import Scales
 from kernels.inference.likelihood import Likelihood, Regression, exact_solver
 from kernels.inference.planning import FEW_VALUES_PER_STEP, plan
 from kernels.inference.settings import FitSettings
-from kernels.inference.solvers import Solver
+from kernels.inference.solvers import Solver, toeplitz
 from kernels.inference.solvers.conditional import ConditionalSolver
 from kernels.inference.solvers.temporal import temporal_solver
 from kernels.inference.solvers.vecchia import Effort, Neighbourhoods
@@ -43,6 +43,16 @@ class Problem:
         """Distinct (site, time) pairs: the n of BIC."""
         return distinct_rows(self.layout.points.time, self.layout.site_of)[0].size
 
+    @property
+    def operations(self) -> float:
+        """Roughly what one step with the full likelihood costs."""
+        n, per_step = len(self.observations), len(self.layout.sites) * self.n_variables
+        if self.likelihood_name == "exact":
+            return min(toeplitz.operations(self.layout), n**3)
+        if self.likelihood_name == "temporal":
+            return 10 * n * (self.settings.memory + 1) ** 3 * per_step**2
+        return 3e6 * n
+
     def scales(self) -> Scales:
         """Also refuses data from which no model can be fitted."""
         sites, times = self.layout.sites, np.unique(self.layout.slice_time)
@@ -55,7 +65,8 @@ class Problem:
             own = self.layout.points.variable == i
             if np.unique(self.layout.points.time[own]).size < 2:
                 raise InputError(
-                    f"Variable {i + 1} has values at fewer than two times. Leave it out, or add times."
+                    f"Variable {i + 1} has values at fewer than two times. "
+                    "Leave it out, or add times."
                 )
             variance[i] = np.mean(self.regression.residuals[own] ** 2)
             if variance[i] <= 1e-24 * np.mean(self.observations.values[own] ** 2):

@@ -217,7 +217,7 @@ def _marginals(models: list[Model], correlation: np.ndarray, scales: Scales) -> 
 
 
 def _colocated_correlation(problem: Problem) -> np.ndarray:
-    """Of the residuals' differences between consecutive sites: small scales carry the information."""
+    """Of differences between consecutive sites, since small scales carry the information."""
     layout, count = problem.layout, problem.n_variables
     step = np.unique(layout.points.time, return_inverse=True)[1]
     location = np.unique(step * len(layout.sites) + layout.site_of, return_inverse=True)[1]

@@ -61,6 +61,16 @@ class FitSettings:
         }
         object.__setattr__(self, "fixed", held)
 
+    def absent_fields(self) -> list[str]:
+        """Optional terms that a fit leaves out. Holding one at a value brings it in."""
+        wanted = {
+            "nugget": self.nugget,
+            "decay_rate": self.decay,
+            "time_origin": self.time_origin == "estimate",
+        }
+        named = {name.partition("[")[0] for name in self.fixed}
+        return [name for name, present in wanted.items() if not present and name not in named]
+
 
 def _number(name: str, value: object) -> float:
     array = numbers(name, value)

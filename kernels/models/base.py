@@ -15,10 +15,8 @@ from kernels.errors import InputError
 from kernels.models.velocity import VelocityLaw
 from kernels.terms import Terms
 
-
-def absent() -> Any:
-    """The default of an optional array field."""
-    return dataclasses.field(default=None)
+# The default of an optional array field; validation turns it into zeros where that makes sense.
+ABSENT: Any = None
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ class Model(ABC):
     form: str = "closed"
     range: np.ndarray
     smoothness: np.ndarray
-    nugget: np.ndarray = absent()
+    nugget: np.ndarray = ABSENT
 
     def __post_init__(self) -> None:
         checks.check_choice("form", self.form, checks.FORMS)

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from kernels.models.base import Marginals, absent
+from kernels.models.base import ABSENT, Marginals
 from kernels.models.parsimonious import Parsimonious
 from kernels.models.transported import Transported
 from kernels.terms import Terms
@@ -30,8 +30,8 @@ class M3(Parsimonious, Transported):
     """
 
     name = "M3"
-    heights: np.ndarray = absent()
-    time_origin: np.ndarray = absent()
+    heights: np.ndarray = ABSENT
+    time_origin: np.ndarray = ABSENT
 
     @property
     def dimensions(self) -> int:

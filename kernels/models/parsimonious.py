@@ -8,7 +8,7 @@ from scipy.special import loggamma
 
 from kernels import checks
 from kernels.errors import InputError
-from kernels.models.base import Marginals, Model
+from kernels.models.base import ABSENT, Marginals, Model
 
 
 def rho_limits(smoothness: np.ndarray, form: str, dimensions: int = 2) -> np.ndarray:
@@ -37,12 +37,16 @@ class Parsimonious(Model):
     """`rho` is given as a number for two variables, and always kept as a matrix."""
 
     variance: np.ndarray
-    rho: np.ndarray
+    rho: np.ndarray = ABSENT
 
     def __post_init__(self) -> None:
-        rho = checks.numbers("rho", self.rho)
-        if rho.ndim == 0 and checks.numbers("smoothness", self.smoothness).size == 2:
-            object.__setattr__(self, "rho", [[1, rho], [rho, 1]])
+        count = checks.numbers("smoothness", self.smoothness).size
+        if self.rho is None and count > 1:
+            raise InputError(f"The {self.name} dictionary lacks rho. Add a value for it.")
+        rho = checks.numbers("rho", [[1]] if self.rho is None else self.rho)
+        object.__setattr__(
+            self, "rho", [[1, rho], [rho, 1]] if (rho.ndim, count) == (0, 2) else rho
+        )
         super().__post_init__()
 
     @property
@@ -51,8 +55,6 @@ class Parsimonious(Model):
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         count = self.n_variables
-        if count < 2:
-            raise InputError(f"{self.name} needs at least two variables. Use M1 for one.")
         return super().shapes() | {"variance": (count,), "range": (), "rho": (count, count)}
 
     def check_rho(self, also_valid: float = 0.0) -> None:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from kernels import checks
-from kernels.models.base import Model, absent
+from kernels.models.base import ABSENT, Model
 from kernels.models.velocity import VelocityLaw
 
 
@@ -15,7 +15,7 @@ from kernels.models.velocity import VelocityLaw
 class Transported(Model):
     mu_v: np.ndarray
     sigma_v: np.ndarray
-    decay_rate: np.ndarray = absent()
+    decay_rate: np.ndarray = ABSENT
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return super().shapes() | {"decay_rate": ()}

@@ -26,14 +26,13 @@ _TOLERATED_ERROR = 1e-8
 _COLUMNS_AT_ONCE = 16
 
 
-def is_quicker(layout: Layout) -> bool:
-    """Whether the recursion needs fewer operations than the dense solver."""
+def operations(layout: Layout) -> float:
+    """Roughly what a likelihood with its derivatives costs this way; a dense one costs n³."""
     grid, n = layout.grid, len(layout.points)
-    if grid is None or layout.n_slices**2 * grid.n_lags > MAX_TABLE_ENTRIES:
-        return False
+    if grid is None or n <= 600 or layout.n_slices**2 * grid.n_lags > MAX_TABLE_ENTRIES:
+        return np.inf
     n_blocks, size = max(grid.shape), layout.n_slices * min(grid.shape)
-    gaps = n_blocks * size - n
-    return n > 600 and (n_blocks * size) ** 2 * (5 * size + 8 * gaps) < n**3
+    return float(n_blocks * size) ** 2 * (5 * size + 8 * (n_blocks * size - n))
 
 
 class ToeplitzSolver:

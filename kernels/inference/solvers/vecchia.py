@@ -83,7 +83,7 @@ class Neighbourhoods:
         if wanted >= len(self.layout.points):
             return {target: np.arange(count) for target, count in enumerate(counts)}
         generator = np.random.default_rng(self.seed)
-        # Each slice costs a search of its own, so a long series gives its first steps and a few more.
+        # Each slice costs a search of its own, so a long series is sampled by whole steps.
         steps = np.arange(self._step.max() + 1)
         n_steps = max(12, 2 * wanted * steps.size // len(self.layout.points))
         steps = np.append(steps[:6], generator.permutation(steps[6:])[: n_steps - 6])
