@@ -18,8 +18,9 @@ def correlation(
     return sliders.to_model().covariance(i, j, h, t1, t2) / np.sqrt(variances[i] * variances[j])
 
 
-def colour_scale(values: ArrayLike) -> tuple[tuple[float, float], Sequence[str]]:
+def colour_scale(*shown: np.ndarray) -> tuple[tuple[float, float], Sequence[str]]:
     """Limits and a palette. They change rarely, so that a slider's effect shows in the colours."""
+    values = np.concatenate([each.ravel() for each in shown])
     top = 0.5 if np.abs(values).max() <= 0.5 + 1e-9 else 1.0
     if np.min(values) < -1e-9:
         return (-top, top), DIVERGING

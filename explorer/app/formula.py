@@ -38,7 +38,7 @@ def formula(sliders: Sliders) -> tuple[str, list[str]]:
         )
     else:
         transport = (
-            rf"\mathbb{{E}}\,\mathcal{{M}}(\|{_H}-\mathbf{{D}}\|/{range_};\,{smoothness}),"
+            rf"\mathrm{{E}}[\mathcal{{M}}(\|{_H}-\mathbf{{D}}\|/{range_};\,{smoothness})],"
             rf"\quad\mathbf{{D}}\sim\mathcal{{N}}({_M},{_S})"
         )
     if sliders.model == "M3":
@@ -52,7 +52,7 @@ def formula(sliders: Sliders) -> tuple[str, list[str]]:
     if sliders.model == "M4":
         definitions.append(r"A_{i\cdot}=\sigma_{ii}(\cos\theta_i,\sin\theta_i)")
     if sliders.has_heights:
-        definitions.append(rf"{_H}\text{{ includes }}h'")
+        definitions.append(rf"{_H}\text{{ includes height}}")
     if sliders.uses("origin") and sliders.origin:
         definitions.append(r"t\text{ counts from }t_0")
     return rf"{_LEFT}{scale}\,{transport}", definitions

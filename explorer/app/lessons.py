@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import os
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -170,7 +171,7 @@ def parse_lesson(text: str) -> Lesson:
     return Lesson(table["title"], table.get("summary", ""), tuple(steps))
 
 
-def _check(table: Any, kinds: dict[str, type], required: tuple[str, ...] = ()) -> None:
+def _check(table: Any, kinds: Mapping[str, type], required: tuple[str, ...] = ()) -> None:
     if not isinstance(table, dict):
         raise InputError("Write each step as a [[step]] table.")
     check_names(table, kinds, "key")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import sys
 from importlib.util import find_spec
 from typing import Any
 
@@ -13,7 +12,7 @@ import param
 from jinja2 import Template
 from panel.custom import Child
 
-from explorer.app import theme
+from explorer.app import simulation, theme
 from explorer.app.component import Component, joined
 from explorer.app.formula import formula_markup
 from explorer.app.scene import Scene
@@ -70,8 +69,8 @@ class Frame(Component):
         )
         self._slots: dict[str, pn.Column] = {}
         self.param.watch(lambda event: store.param.update(dark=event.new), "dark")
-        store.param.watch(self._follow_scene, "scene")
         store.param.watch(self._follow_drawn, "drawn")
+        store.follow(self._follow_scene)
         store.param.watch(self._follow_notices, "notice_count")
         store.param.watch(self._follow_failure, "failures")
         self._follow_scene()
@@ -80,8 +79,8 @@ class Frame(Component):
         scene = self._store.scene
         if scene.view in self._slots:
             waiting_for = ""
-        elif "kernels.sampling" not in sys.modules or self.waiting_for == _COMPILING:
-            waiting_for = _COMPILING if scene.view == "fields" else "Loading the models…"
+        elif scene.view == "fields" and not simulation.field.cache_info().currsize:
+            waiting_for = _COMPILING
         else:
             waiting_for = f"Opening {VIEWS[scene.view].title}…"
         self.param.update(
@@ -101,7 +100,6 @@ class Frame(Component):
         if scene.view not in self._slots:
             self._slots[scene.view] = pn.Column(view, sizing_mode="stretch_both")
             self.stage.append(self._slots[scene.view])
-            self._follow_scene()
 
     def _follow_failure(self, *_: object) -> None:
         if self.waiting_for:
@@ -163,12 +161,21 @@ def open_page(arguments: dict[str, Any]) -> Frame:
     return frame
 
 
+def _send_at_once(document: Any) -> None:
+    """Bokeh sends a message as many small writes; Nagle's rule would hold the last for 40 ms."""
+    session = document.session_context.session
+    for connection in getattr(session, "_subscribed_connections", ()):
+        if connection._socket.ws_connection is not None:
+            connection._socket.set_nodelay(True)
+
+
 def serve() -> None:
     """Fill the document of the session that is starting."""
     pn.extension("katex")
     document = pn.state.curdoc
     frame = open_page(pn.state.session_args)
     frame.server_doc(document, title="Lagrangian Explorer", location=False)
+    pn.state.onload(lambda: _send_at_once(document))
     document.template = _TEMPLATE
     document.template_variables.update(
         palettes={"light": theme.LIGHT, "dark": theme.DARK}, font=theme.FONT

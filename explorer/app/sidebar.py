@@ -42,14 +42,14 @@ class Sidebar(Component):
         )
         self._library: lessons.Library | None = None
         store.always_drawn.append(self)
-        store.param.watch(lambda event: self.param.update(state=_state(event.new)), "scene")
+        store.follow(lambda: self.param.update(state=_state(store.scene)))
 
     def compute(self, scene: Scene) -> dict[str, Any]:
         if self._library is None:
             self._library = lessons.library()
         return {"law": _law(scene.sliders), "lesson": self._library.page(scene)}
 
-    def show(self, scene: Scene, result: dict[str, Any]) -> None:  # type: ignore[override]
+    def show(self, scene: Scene, result: dict[str, Any]) -> None:
         self.param.update(**result)
 
     def receive_sliders(self, changes: dict[str, Any]) -> None:

@@ -160,6 +160,16 @@ class Store(param.Parameterized):
         """Run `work` in a thread, and hand its result or its error over with `soon`."""
         self._submit(_CHORES, work, done, failed or self.report)
 
+    def follow(self, callback: Callable[[], object]) -> None:
+        """Call back when the scene has changed: with its picture, unless that may take a while."""
+
+        def early(_: object) -> None:
+            if self.drawn is None or self.drawn.view != self.scene.view:
+                callback()
+
+        self.param.watch(early, "scene")
+        self.param.watch(lambda *_: callback(), ["drawn", "failures"])
+
     def after_redraw(self, callback: Callable[[], object]) -> None:
         """Run the callback once the present scene is on screen."""
         if self._drawing:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 # After Okabe and Ito's palette, which stays distinct in the common kinds of colour blindness.
 VARIABLE_COLOURS = ("#2b8ad0", "#e07b00", "#009e73", "#cc79a7", "#b5a400", "#56b4e9")
+CURRENT_COLOUR, PINNED_COLOUR = VARIABLE_COLOURS[2:4]
 MUTED = "#7d8794"
 DIVERGING = list(interp_palette(RdBu11, 256))
 SEQUENTIAL = list(Viridis256)

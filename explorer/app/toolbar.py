@@ -57,7 +57,7 @@ def differences(pinned: Sliders, now: Sliders, most: int = 2) -> str:
     def shown(value: Any) -> str:
         if isinstance(value, bool):
             return "on" if value else "off"
-        return value if isinstance(value, str) else f"{value:.3g}"
+        return value if isinstance(value, str) else f"{value:.3g}".replace("-", "−")
 
     changes = []
     for name, described in CONTROLS.items():
@@ -66,7 +66,7 @@ def differences(pinned: Sliders, now: Sliders, most: int = 2) -> str:
             words = described.label
             if "{" in described.group:
                 words = f"{described.group} ({words.lower()})"
-            changes.append(f"{words.format('', 'Z₁', 'Z₂')} {shown(before)} → {shown(after)}")
+            changes.append(f"{words.format('', 'Z₁', 'Z₂')} from {shown(before)} to {shown(after)}")
     if not changes:
         return "Pinned. Move a slider to compare."
     more = f"; and {len(changes) - most} more" if len(changes) > most else ""

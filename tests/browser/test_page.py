@@ -98,7 +98,7 @@ def test_a_reload_loses_nothing_and_a_damaged_link_gives_the_defaults(open_app):
     page.reload()
     settled(page)
     assert plot_pixels(page) == before
-    expect(page.get_by_text("Velocity of Z₁ (mean east) 0.1 → -0.25")).to_be_visible()
+    expect(page.get_by_text("Velocity of Z₁ (mean east) from 0.1 to −0.25")).to_be_visible()
 
     page.goto(page.url.replace("pair:11", "pair:<b>x</b>"))
     settled(page)
@@ -143,7 +143,7 @@ def test_downloads_are_pictures_of_what_is_on_screen(open_app):
     page = open_app("colocated")
     drawing = ElementTree.parse(download(page, "Figure (SVG)"))
     words = {text.text for text in drawing.iter(f"{SVG}text")}
-    assert {".50", "The diagonal, t₁ = t₂", "a single advection"} <= words
+    assert {".50", "The diagonal, t₁ = t₂", "one advection"} <= words
 
     picture = imread(download(page, "Figure (PNG)"), format="png")
     assert picture.shape[1] > 1800

@@ -80,7 +80,7 @@ class ColocatedView(View):
         if scene.panel == "paper":
             colours = [VARIABLE_COLOURS[k] for k in (2, 4, 3)]
             curves = [
-                Curve(f"row I, {text}", FINE_TIMES, diagonal(states[f"I, {text}"]), colour, dash)
+                Curve(f"I, {text}", FINE_TIMES, diagonal(states[f"I, {text}"]), colour, dash)
                 for text, colour, dash in zip(
                     DEPENDENCES.values(), colours, ("solid", "dashdot", "dotted"), strict=True
                 )
@@ -91,14 +91,15 @@ class ColocatedView(View):
                 for caption, sliders in states.items()
             ]
         constant = np.full(FINE_TIMES.size, single_advection([*states.values()][-1]))
-        curves.append(Curve("a single advection", FINE_TIMES, constant, MUTED, "dashed"))
-        rows = 3 if scene.panel == "paper" else len(states)
+        curves.append(Curve("one advection", FINE_TIMES, constant, MUTED, "dashed"))
+        rows = 3 if scene.panel == "paper" else 1
         return Picture(heatmaps.reshape(rows, -1, TIMES.size, TIMES.size), curves)
 
     def show(self, scene: Scene, result: Picture) -> None:
-        limits, palette = colour_scale([curve.y for curve in result.curves])
+        limits, palette = colour_scale(result.heatmaps, *(curve.y for curve in result.curves))
         alone = result.heatmaps.shape[:2] == (1, 1)
-        rows, columns = tuple(scene.compared), ("corr(Z₁ at t₁, Z₂ at t₂) at one place",)
+        rows: tuple[str, ...] = ("",)
+        columns = tuple(scene.compared)
         if scene.panel == "paper":
             rows = tuple(f"{row}: μ₂₂ = ({east}, 0.1)" for row, east in FIGURE_2_ROWS.items())
             columns = tuple(f"dependence {text}" for text in DEPENDENCES.values())
@@ -110,6 +111,7 @@ class ColocatedView(View):
             axis_labels=("t₁ (steps)", "t₂ (steps)"),
             colour_range=limits,
             colour_label="correlation",
+            title="" if scene.panel == "paper" else "corr(Z₁ at t₁, Z₂ at t₂) at one place",
             resolution=1,
         )
         self.tiles.show(arrangement, result.heatmaps, palette)

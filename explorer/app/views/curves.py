@@ -10,7 +10,7 @@ import panel as pn
 from bokeh.core.properties import value
 from bokeh.models import ColumnDataSource, HoverTool, Legend, LegendItem, Range1d
 
-from explorer.app.theme import VARIABLE_COLOURS, new_figure
+from explorer.app.theme import CURRENT_COLOUR, PINNED_COLOUR, new_figure
 from explorer.app.views.tiles import replace_data
 
 MOST_CURVES = 4
@@ -28,8 +28,8 @@ class Curve:
     def of_state(cls, caption: str, label: str, x: np.ndarray, y: np.ndarray) -> Curve:
         """The curve of the current state or the pinned one, in colours that no variable has."""
         if caption == "Pinned":
-            return cls("pinned", x, y, VARIABLE_COLOURS[3], "dashdot")
-        return cls(caption.lower() or label, x, y, VARIABLE_COLOURS[2])
+            return cls("pinned", x, y, PINNED_COLOUR, "dashdot")
+        return cls(caption.lower() or label, x, y, CURRENT_COLOUR)
 
 
 class Curves:

@@ -63,7 +63,7 @@ def lay_out(scene: Scene) -> tuple[dict[str, list[Tile]], tuple[str, ...]]:
             for caption, sliders in states.items()
         }
     times = range(len(TIMES))
-    rows = {caption: [Tile(*pair, time) for time in times] for caption, pair in series.items()}
+    rows = {name: [Tile(each, k, time) for time in times] for name, (each, k) in series.items()}
     return rows, tuple(f"t = {time}" for time in times)
 
 

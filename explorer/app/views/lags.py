@@ -74,30 +74,31 @@ class LagsView(View):
             # A rough field's peak is a cusp, so the cut must land on it exactly.
             along = np.sort(np.append(np.linspace(-1.5, 1.5, 241) * reach, length))
             cut = correlation(sliders, scene.pair, along[:, None] * direction, scene.t1, scene.t2)
-            curves.append(Curve.of_state(caption, "at these times", along, cut))
+            curves.append(Curve.of_state(caption, "at t₁, t₂", along, cut))
         start = correlation(scene.sliders, scene.pair, along[:, None] * direction, 0, 0)
-        curves.append(Curve("at t₁ = t₂ = 0", along, start, MUTED, "dashed"))
+        curves.append(Curve("at time 0", along, start, MUTED, "dashed"))
         planes = np.array([plane(sliders, scene, reach) for sliders in states.values()])
         return Picture(reach, planes, drifts, curves)
 
     def show(self, scene: Scene, result: Picture) -> None:
-        limits, palette = colour_scale([curve.y for curve in result.curves])
+        limits, palette = colour_scale(result.planes, *(curve.y for curve in result.curves))
         first, second = ("Z₁" if digit == "1" else "Z₂" for digit in scene.pair)
         edge = result.reach * CELLS / (CELLS - 1)
         title = f"corr({first} at s + h, t = {scene.t1:g};  {second} at s, t = {scene.t2:g})"
         arrangement = Arrangement(
-            rows=tuple(scene.compared),
-            columns=(title.replace("-", "−"),),
+            rows=("",),
+            columns=tuple(scene.compared),
+            title=title.replace("-", "−"),
             extent=(-edge, edge),
             ticks=tuple(np.linspace(-1, 1, 3 if scene.pinned else 5) * result.reach),
             axis_labels=("lag h, east (sides)", "lag h, north (sides)"),
             colour_range=limits,
             colour_label="correlation",
         )
-        self.tiles.show(arrangement, result.planes[:, None], palette)
-        rows = np.arange(len(result.drifts))
+        self.tiles.show(arrangement, result.planes[None], palette)
+        columns = np.arange(len(result.drifts))
         for source, points in ((self.origins, 0 * result.drifts), (self.peaks, result.drifts)):
-            x, y = self.tiles.place(rows, 0, *points.T)
+            x, y = self.tiles.place(0, columns, *points.T)
             replace_data(source, x=x, y=y)
         width = max(result.reach, np.hypot(*result.drifts.T).max() + 0.1)
         self.curves.show(result.curves, (-width, width), limits)

@@ -7,14 +7,28 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import ColumnDataSource, CustomJS, CustomJSTransform, DataRange1d
+from bokeh.models import (
+    ColumnDataSource,
+    CustomJS,
+    CustomJSTransform,
+    DataRange1d,
+    Legend,
+    LegendItem,
+)
 from bokeh.transform import transform
 
 from explorer.app.reproduce import csv_table, script
 from explorer.app.scene import OPTIONS, Scene
 from explorer.app.sliders import Sliders
 from explorer.app.store import Store
-from explorer.app.theme import MUTED, VARIABLE_COLOURS, inked, new_figure
+from explorer.app.theme import (
+    CURRENT_COLOUR,
+    MUTED,
+    PINNED_COLOUR,
+    VARIABLE_COLOURS,
+    inked,
+    new_figure,
+)
 from explorer.app.view import Download, Tools, View
 from explorer.app.views.tiles import replace_data
 
@@ -38,73 +52,57 @@ def half_distance(sliders: Sliders) -> float:
     return sliders.range1 * matern_radius((sliders.smoothness1 + sliders.smoothness2) / 2, 0.5)
 
 
-class Board:
-    """The parcels of one state, and beside them the gap within each pair."""
+def _plane(store: Store, words: str, bounds: ColumnDataSource) -> Any:
+    plot = new_figure(
+        title=" ",
+        x_axis_label=f"{words}, east (sides)",
+        y_axis_label=f"{words}, north (sides)",
+        match_aspect=True,
+    )
+    corners = plot.scatter("x", "y", source=bounds, alpha=0)
+    plot.x_range, plot.y_range = (
+        DataRange1d(renderers=[corners], range_padding=0) for _ in range(2)
+    )
+    start = plot.scatter([0], [0], marker="cross", size=14, line_width=2, level="annotation")
+    inked(store, start.glyph, "line_color")
+    plot.add_layout(Legend(orientation="horizontal", location="center", padding=0), "below")
+    return plot
 
-    def __init__(self, store: Store, clock: ColumnDataSource) -> None:
+
+class Swarm:
+    """The parcels of one state: a plane of their own, and their gaps on a plane that is shared."""
+
+    def __init__(self, view: ParcelsView, colour: str, marker: str) -> None:
         self.source = ColumnDataSource({name: [] for name in (*COMPONENTS, "du", "dv")})
-        self.ring = ColumnDataSource({"x": [], "y": []})
-        self.bounds = ColumnDataSource({"x": [-1, 1], "y": [-1, 1]})
-        clock.js_on_change("data", CustomJS(args={"each": self.source}, code="each.change.emit()"))
+        repaint = CustomJS(args={"source": self.source}, code="source.change.emit()")
+        view.clock.js_on_change("data", repaint)
         travelled = CustomJSTransform(
-            args={"clock": clock}, v_func="return xs.map((speed) => speed * clock.data.time[0])"
+            args={"clock": view.clock}, v_func="return xs.map((v) => v * clock.data.time[0])"
         )
         x1, y1, x2, y2, dx, dy = (transform(name, travelled) for name in self.source.data)
 
-        self.paths, self.gaps = (self._plane(words) for words in ("position", "gap"))
-        self.paths.segment(x1, y1, x2, y2, source=self.source, color=MUTED, alpha=0.35)
-        self.kinds = [
-            self.paths.scatter(
-                x, y, source=self.source, size=size, marker=marker, color=colour, legend_label=name
+        self.plot = _plane(view.store, "position", view.bounds)
+        self.plot.segment(x1, y1, x2, y2, source=self.source, color=MUTED, alpha=0.4)
+        for k, (x, y, shape) in enumerate(((x1, y1, "circle"), (x2, y2, "triangle"))):
+            self.plot.scatter(
+                x,
+                y,
+                source=self.source,
+                size=7 + k,
+                marker=shape,
+                color=VARIABLE_COLOURS[k],
+                legend_label=("in V₁₁", "in V₂₂")[k],
             )
-            for x, y, size, marker, colour, name in (
-                (x1, y1, 7, "circle", VARIABLE_COLOURS[0], "carried by V₁₁"),
-                (x2, y2, 8, "triangle", VARIABLE_COLOURS[1], "carried by V₂₂"),
-            )
-        ]
-        self.gaps.scatter(dx, dy, source=self.source, size=7, color=VARIABLE_COLOURS[2], alpha=0.8)
-        ring = self.gaps.line(
-            "x", "y", source=self.ring, line_dash="dashed", line_width=2, legend_label=_RING
+        self.gaps = view.gaps.scatter(
+            dx, dy, source=self.source, size=7, marker=marker, color=colour, alpha=0.8
         )
-        inked(store, ring.glyph, "line_color")
-        for plot in (self.paths, self.gaps):
-            start = plot.scatter([0], [0], marker="cross", size=14, line_width=2)
-            inked(store, start.glyph, "line_color")
-            plot.legend.update(location="bottom_left", orientation="horizontal", padding=4)
-        panes = [
-            pn.pane.Bokeh(plot, sizing_mode="stretch_both") for plot in (self.paths, self.gaps)
-        ]
-        self.layout = pn.Row(*panes, sizing_mode="stretch_both")
+        self.pane = pn.pane.Bokeh(self.plot, sizing_mode="stretch_both", margin=0)
 
-    def _plane(self, words: str) -> Any:
-        plot = new_figure(
-            title=" ",
-            x_axis_label=f"{words}, east (sides)",
-            y_axis_label=f"{words}, north (sides)",
-            match_aspect=True,
-        )
-        bounds = plot.scatter("x", "y", source=self.bounds, alpha=0)
-        plot.x_range, plot.y_range = (
-            DataRange1d(renderers=[bounds], range_padding=0) for _ in range(2)
-        )
-        return plot
-
-    def show(self, caption: str, sliders: Sliders, draws: np.ndarray, reach: float) -> None:
-        lead = f"{caption}: " if caption else ""
-        self.paths.title.text = f"{lead}Pairs released together at the cross"
-        self.gaps.title.text = f"{lead}The gap within each pair"
+    def show(self, caption: str, draws: np.ndarray) -> None:
+        self.plot.title.text = caption or "Pairs released together at the cross"
         du, dv = (draws[:, :2] - draws[:, 2:]).T
-        replace_data(
-            self.source, **dict(zip(COMPONENTS, draws.T.copy(), strict=True)), du=du, dv=dv
-        )
-        angle = np.linspace(0, 2 * np.pi, 61 if sliders.model in ("M2", "M3") else 0)
-        radius = half_distance(sliders)
-        replace_data(self.ring, x=radius * np.cos(angle), y=radius * np.sin(angle))
-        replace_data(self.bounds, x=[-reach, reach], y=[-reach, reach])
-        self.gaps.legend.visible = bool(angle.size)
-
-
-_RING = "the patterns' correlation halves at this gap"
+        columns = dict(zip(COMPONENTS, draws.T.copy(), strict=True))
+        replace_data(self.source, **columns, du=du, dv=dv)
 
 
 class ParcelsView(View):
@@ -112,28 +110,41 @@ class ParcelsView(View):
         super().__init__(store)
         # The toolbar's script finds the clock by name and runs it, without the server.
         self.clock = ColumnDataSource({"time": [store.scene.elapsed]}, name="clock")
-        self.boards = [Board(store, self.clock)]
-        self.layout = pn.Column(self.boards[0].layout, sizing_mode="stretch_both")
+        self.bounds = ColumnDataSource({"x": [-1, 1], "y": [-1, 1]})
+        self.gaps = _plane(store, "gap", self.bounds)
+        self.gaps.title.text = "The gap within each pair"
+        self.pinned = Swarm(self, PINNED_COLOUR, "diamond")
+        self.now = Swarm(self, CURRENT_COLOUR, "circle")
+        self.ring = self.gaps.line([], [], line_dash="dashed", line_width=2)
+        inked(store, self.ring.glyph, "line_color")
+        self.gaps.legend.items = [
+            LegendItem(label="ρ halves", renderers=[self.ring]),
+            LegendItem(label="pinned", renderers=[self.pinned.gaps]),
+        ]
         self._parting = 0.0
 
     def __panel__(self) -> Any:
-        return self.layout
+        gaps = pn.pane.Bokeh(self.gaps, sizing_mode="stretch_both", margin=0)
+        return pn.Row(self.pinned.pane, self.now.pane, gaps, sizing_mode="stretch_both")
 
     def compute(self, scene: Scene) -> list[np.ndarray]:
         return [velocities(sliders) for sliders in scene.compared.values()]
 
     def show(self, scene: Scene, result: list[np.ndarray]) -> None:
-        if len(result) > len(self.boards):
-            self.boards.append(Board(self.store, self.clock))
-            self.layout.append(self.boards[1].layout)
+        swarms = (self.pinned, self.now)[-len(result) :]
+        for swarm, caption, draws in zip(swarms, scene.compared, result, strict=True):
+            swarm.show(caption, draws)
+        halving, pinned = self.gaps.legend[0].items
+        pinned.visible = self.pinned.gaps.visible = self.pinned.pane.visible = len(result) > 1
+        halving.visible = self.ring.visible = scene.sliders.model in ("M2", "M3")
+        angle, radius = np.linspace(0, 2 * np.pi, 61), half_distance(scene.sliders)
+        replace_data(self.ring.data_source, x=radius * np.cos(angle), y=radius * np.sin(angle))
+
         draws = np.concatenate(result)
         speeds = np.abs(np.column_stack([draws, draws[:, :2] - draws[:, 2:]]))
-        fastest = np.quantile(speeds.max(axis=1), 0.8) if draws.size else 0
-        reach = max(1.0, math.ceil(2 * fastest * OPTIONS["elapsed"].high) / 2)
-        for board, state, each in zip(self.boards, scene.compared.items(), result, strict=False):
-            board.show(*state, each, reach)
-        for k, board in enumerate(self.boards):
-            board.layout.visible = k < len(result)
+        brisk = np.quantile(speeds.max(axis=1), 0.8) if draws.size else 0
+        reach = max(1.0, math.ceil(2 * brisk * OPTIONS["elapsed"].high) / 2)
+        replace_data(self.bounds, x=[-reach, reach], y=[-reach, reach])
         replace_data(self.clock, time=[scene.elapsed])
         gaps = result[-1][:, :2] - result[-1][:, 2:]
         self._parting = float(np.hypot(*gaps.T).mean()) if gaps.size else 0.0

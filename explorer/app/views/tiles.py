@@ -42,6 +42,7 @@ class Arrangement:
     axis_labels: tuple[str, str]
     colour_range: tuple[float, float]
     colour_label: str
+    title: str = ""
     resolution: float = 0.01  # of the position on hover
 
 
@@ -56,9 +57,9 @@ class Tiles:
         self._palette: Sequence[str] = ()
 
         plot = self.plot = new_figure(
-            x_axis_type=None, y_axis_type=None, match_aspect=True, min_border=0, name=f"{name} plot"
+            x_axis_type=None, y_axis_type=None, match_aspect=True, name=f"{name} plot"
         )
-        plot.outline_line_color = None
+        plot.update(outline_line_color=None, min_border_right=52, min_border_bottom=40)
         bounds = plot.scatter("x", "y", source=self._bounds, alpha=0)
         plot.x_range, plot.y_range = (
             DataRange1d(renderers=[bounds], range_padding=0) for _ in range(2)
@@ -67,6 +68,7 @@ class Tiles:
         plot.image(source=self._bar, color_mapper=self._mapper)
         labels = plot.text(
             source=self._labels,
+            level="annotation",  # not clipped, so it can spill into the borders
             text_font={"value": FONT},
             **{name: name for name in _LABEL if name not in ("x", "y", "text")},
         )
@@ -94,7 +96,7 @@ class Tiles:
     def corner(self, row: int, column: int) -> tuple[float, float]:
         return column * PITCH, -row * PITCH
 
-    def place(self, row: int, column: int, x: Any, y: Any) -> tuple[Any, Any]:
+    def place(self, row: int, column: Any, x: Any, y: Any) -> tuple[Any, Any]:
         """Where a tile's own coordinates fall on the canvas."""
         assert self.arrangement is not None
         low, high = self.arrangement.extent
@@ -131,8 +133,7 @@ class Tiles:
     def _arrange(self, given: Arrangement) -> None:
         rows, columns = len(given.rows), len(given.columns)
         right, bottom = (columns - 1) * PITCH + 1, -(rows - 1) * PITCH
-        # Margins hold text of a fixed size, so they grow as the tiles shrink.
-        em = 0.033 * max(rows, 0.62 * columns) + 0.004
+        bar_width = 0.03 * max(rows, 0.6 * columns)
         labels: list[tuple[Any, ...]] = []
 
         def write(
@@ -144,6 +145,8 @@ class Tiles:
             labels.append((x, y, text, *shift, anchor, angle, f"{size}px", style))
 
         low, high = given.extent
+        two_lines = bool(given.title) and any(given.columns)
+        write(right / 2, 1, given.title, (0, -34 if two_lines else -13), "center", "title")
         for column, title in enumerate(given.columns):
             write(column * PITCH + 0.5, 1, title, (0, -13), "center", "title")
             for tick in given.ticks if columns < 5 or column == 0 else ():
@@ -166,12 +169,15 @@ class Tiles:
         write(0, (1 + bottom) / 2, given.axis_labels[1], (-33, 0), "upright", "axis")
 
         lowest, highest = given.colour_range
-        left, width, height = right + 0.8 * em, 0.9 * em, 1 - bottom
+        left, width, height = right + bar_width, bar_width, 1 - bottom
         for share in np.linspace(0, 1, 3 if lowest < 0 else 6):
             value = round(lowest + share * (highest - lowest), 2)
             write(left + width, bottom + share * height, _number(value), (5, 0), "center_left")
         write(left + width, bottom + height / 2, given.colour_label, (41, 0), "upright", "axis")
 
+        self.plot.update(
+            min_border_left=64 if any(given.rows) else 44, min_border_top=46 if two_lines else 26
+        )
         self._mapper.update(low=lowest, high=highest)
         self._labels.data = _columns(labels, _LABEL)
         ramp = np.linspace(lowest, highest, 128, dtype=np.float32)[:, None]
@@ -183,8 +189,8 @@ class Tiles:
             "dh": [height],
         }
         self._bounds.data = {
-            "x": [-(5.0 if any(given.rows) else 3.6) * em, left + width + 4.2 * em],
-            "y": [bottom - 3.0 * em, 1 + 2.0 * em],
+            "x": [0, left + width],
+            "y": [bottom, 1],
             "extent": [[low, high, given.resolution]] * 2,
         }
 

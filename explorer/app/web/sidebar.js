@@ -63,8 +63,9 @@ export function render({model, el}) {
     choices.replaceChildren(widgets.model.element, widgets.form.element)
     for (const {body, members} of groups.values()) body.replaceChildren(...members.map((name) => widgets[name].element))
     if (learning) {
-      borrowed.replaceChildren(...(step?.controls ?? []).map((name) => widgets[name].element), ...(step ? [velocity.element] : []))
-      if (!step) velocity.element.remove()
+      velocity.element.remove()
+      borrowed.replaceChildren(...(step?.controls ?? []).map((name) => widgets[name].element))
+      if (step?.controls.length) borrowed.append(velocity.element)
     } else {
       modes.element.after(velocity.element)
     }
@@ -105,17 +106,22 @@ export function render({model, el}) {
     setText(whyLimit, law.rho_reason)
   }
 
+  function navigate(kind, value) {
+    dispatchEvent(new Event("lesson-moved"))
+    server.send(kind, value)
+  }
+
   function showLesson() {
     const {lesson} = model, hadFocus = lessonPane.matches(":focus-within") || steps.matches(":focus-within")
     if (lesson.step) {
-      story.replaceChildren(...lessonStep(lesson.step, server.send))
-      steps.replaceChildren(...lessonSteps(lesson.step, server.send))
+      story.replaceChildren(...lessonStep(lesson.step, navigate))
+      steps.replaceChildren(...lessonSteps(lesson.step, navigate))
     } else {
-      story.replaceChildren(...(lesson.lessons ? lessonList(lesson, server.send) : [html("p", {}, "Reading the lessons…")]))
+      story.replaceChildren(...(lesson.lessons ? lessonList(lesson, navigate) : [html("p", {}, "Reading the lessons…")]))
     }
     arrange()
     const reveal = story.querySelector(".reveal")
-    if (reveal) story.querySelector(".question").scrollIntoView({block: "start"})
+    if (reveal) reveal.scrollIntoView({block: "nearest"})
     else lessonPane.scrollTop = 0
     if (hadFocus) (reveal ?? story.querySelector("h2, button"))?.focus({preventScroll: true})
   }

@@ -65,6 +65,7 @@ export function render({model, el}) {
       widget.element.hidden = !state.options?.includes(name)
       if (state.values && name !== playing && !server.owes("options", name)) widget.set(state.values[name])
     }
+    if (state.plays === "elapsed" && !playing && !server.owes("options", "elapsed")) setClock(state.values.elapsed)
     sample.hidden = !state.offers_fit
     play.hidden = !state.plays
     pin.hidden = !state.can_pin
@@ -74,6 +75,8 @@ export function render({model, el}) {
 
   const of = (kind) => Object.values(widgets).map(({element}) => element).filter((element) => element.matches(kind))
   el.append(html("div", {class: "tools"}, of(".segments"), play, of(".slider"), html("span", {class: "gap"}), pin, sample), caption)
+  // A running player would overwrite the time that a lesson sets.
+  addEventListener("lesson-moved", stop)
   model.on("state", show)
   showPlay()
   show()

@@ -31,6 +31,6 @@ def test_a_bad_message_is_answered_with_a_notice_and_changes_nothing():
 def test_the_pin_says_what_has_changed():
     now = Sliders(rho=0.2, sd_u2=0.05, decay=0.5)
     assert differences(Sliders(), now) == (
-        "Since the pin: Correlation of Z₁ and Z₂ 0.5 → 0.2; "
-        "Velocity of Z₂ (spread east) 0.126 → 0.05; and 1 more."
+        "Since the pin: Correlation of Z₁ and Z₂ from 0.5 to 0.2; "
+        "Velocity of Z₂ (spread east) from 0.126 to 0.05; and 1 more."
     )

@@ -139,10 +139,11 @@ def test_the_lines_and_the_table_of_a_correlation_reproduce_the_screen(key, mode
 
 def test_the_lines_for_parcels_reproduce_the_screen():
     view = opened(view="parcels", pinned=PINNED, elapsed=3)
-    for board, positions in zip(view.boards, run_code(view)["positions"].values(), strict=True):
-        shown = np.column_stack([board.source.data[name] for name in ("u1", "v1", "u2", "v2")])
+    for swarm, caption in ((view.pinned, "Pinned"), (view.now, "Now")):
+        positions = run_code(view)["positions"][caption]
+        shown = np.column_stack([swarm.source.data[name] for name in ("u1", "v1", "u2", "v2")])
         np.testing.assert_allclose(3 * shown, positions)
-    assert not view.boards[0].source.data["du"].any()
+    assert not view.pinned.source.data["du"].any()
     np.testing.assert_allclose(table(view), shown)
 
 
