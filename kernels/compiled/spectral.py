@@ -55,6 +55,46 @@ def add_over_lags(
 
 
 @compiled
+def merge_alike(
+    gaussians: np.ndarray, owner: np.ndarray, wx: float, wy: float, tolerance: float
+) -> None:
+    """Merge neighbours whose transforms can hardly be told apart up to frequencies ±wx, ±wy.
+
+    Peaks are the transforms'. A Gaussian that is merged into the next is left with peak 0.
+    """
+    for g in range(1, gaussians.shape[0]):
+        before, peak = gaussians[g - 1, PEAK], gaussians[g, PEAK]
+        if not (_share_phase(gaussians, owner, g) and before * peak > 0):
+            continue
+        (xx, xy, yy), (xx0, xy0, yy0) = _covariance(gaussians, g), _covariance(gaussians, g - 1)
+        gap = abs(xx0 - xx) * wx * wx + 2 * abs(xy0 - xy) * wx * wy + abs(yy0 - yy) * wy * wy
+        share = before / (before + peak)
+        # Averaging the covariances leaves an error of second order in the exponents' gap.
+        if abs(peak) * share * gap * gap / 8 < tolerance:
+            xx, xy, yy = xx + share * (xx0 - xx), xy + share * (xy0 - xy), yy + share * (yy0 - yy)
+            gaussians[g - 1, PEAK], gaussians[g, PEAK] = 0.0, before + peak
+            gaussians[g, X_VARIANCE], gaussians[g, SLOPE] = xx, xy / xx
+            gaussians[g, Y_VARIANCE] = max(yy - xy * xy / xx, 0.0)
+
+
+@compiled
+def _covariance(gaussians: np.ndarray, g: int) -> tuple[float, float, float]:
+    """Entries xx, xy and yy."""
+    xy = gaussians[g, SLOPE] * gaussians[g, X_VARIANCE]
+    return gaussians[g, X_VARIANCE], xy, gaussians[g, Y_VARIANCE] + gaussians[g, SLOPE] * xy
+
+
+@compiled
+def _share_phase(gaussians: np.ndarray, owner: np.ndarray, g: int) -> bool:
+    """Whether Gaussians g − 1 and g have one owner and one shift."""
+    return (
+        owner[g - 1] == owner[g]
+        and gaussians[g - 1, X_SHIFT] == gaussians[g, X_SHIFT]
+        and gaussians[g - 1, Y_SHIFT] == gaussians[g, Y_SHIFT]
+    )
+
+
+@compiled
 def add_over_frequencies(
     gaussians: np.ndarray,
     owner: np.ndarray,
@@ -78,10 +118,9 @@ def add_over_frequencies(
     left, right, top = width, 0, 0
     for g in range(count):
         # The exponent is ½ thickness wx² + ½ steepness (wy + lean wx)².
-        x_variance, slope = gaussians[g, X_VARIANCE], gaussians[g, SLOPE]
-        steepness = gaussians[g, Y_VARIANCE] + slope * slope * x_variance
-        thickness = x_variance * gaussians[g, Y_VARIANCE] / steepness
-        lean, peak, depth = slope * x_variance / steepness, gaussians[g, PEAK], gaussians[g, DEPTH]
+        xx, xy, steepness = _covariance(gaussians, g)
+        thickness, lean = xx * gaussians[g, Y_VARIANCE] / steepness, xy / steepness
+        peak, depth = gaussians[g, PEAK], gaussians[g, DEPTH]
         reached = 0.5 * gaussians[g, Y_VARIANCE] * y_first * y_first < depth
         bend = np.exp(-steepness * y_step * y_step) if reached else 0.0
         for start in range(0, width if reached else 0, LANES):
@@ -116,16 +155,9 @@ def add_over_frequencies(
                     store(total, at, load(total, at) + peak * exp(across - 0.5 * steepness * y * y))
                     at += LANES
 
-        # Neighbours with one owner and one shift share the phase exp(−i ωᵀ shift).
-        x_shift, y_shift = gaussians[g, X_SHIFT], gaussians[g, Y_SHIFT]
-        shared = (
-            g + 1 < count
-            and owner[g + 1] == owner[g]
-            and gaussians[g + 1, X_SHIFT] == x_shift
-            and gaussians[g + 1, Y_SHIFT] == y_shift
-        )
-        if shared or top == 0:
+        if top == 0 or (g + 1 < count and _share_phase(gaussians, owner, g + 1)):
             continue
+        x_shift, y_shift = gaussians[g, X_SHIFT], gaussians[g, Y_SHIFT]
         _turn(wx[left] * x_shift, x_step * x_shift, phases, left, right)
         _turn(y_first * y_shift, y_step * y_shift, phases, width, width + top)
         for row in range(top):
@@ -206,3 +238,33 @@ def colour(
             sum_re = sum_re + root * load(noise, white)
             sum_im = sum_im + root * load(noise, white + plane)
             store_complex(out, a * size + start, amplitude * sum_re, amplitude * sum_im)
+
+
+@compiled
+def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+    """out (batch, m, n) = left (m, k) @ right (batch, k, n), with n a multiple of LANES.
+
+    BLAS would wake its threads for these small products, and on a busy machine wait for them.
+    """
+    (height, depth), width = left.shape, right.shape[2]
+    for batch in range(right.shape[0]):
+        for start in range(0, width, LANES):
+            for i in range(0, height, 4):
+                j, k, m = min(i + 1, height - 1), min(i + 2, height - 1), min(i + 3, height - 1)
+                at = batch * depth * width + start
+                line = load(right, at)
+                a, b, c, d = (
+                    left[i, 0] * line,
+                    left[j, 0] * line,
+                    left[k, 0] * line,
+                    left[m, 0] * line,
+                )
+                for step in range(1, depth):
+                    line = load(right, at + step * width)
+                    a, b = a + left[i, step] * line, b + left[j, step] * line
+                    c, d = c + left[k, step] * line, d + left[m, step] * line
+                at = batch * height * width + start
+                store(out, at + i * width, a)
+                store(out, at + j * width, b)
+                store(out, at + k * width, c)
+                store(out, at + m * width, d)

@@ -1,6 +1,7 @@
 """The two public ways to draw a field, and the checks on their arguments."""
 
 from contextlib import suppress
+from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -38,7 +39,7 @@ def simulate(
         spacing = np.abs(np.where(steps != 0, steps, steps.sum()))
         with suppress(limits.TooMuchWork):
             sampler = SpectralSampler(model, np.array([x.size, y.size]), spacing, times)
-            field = sampler.draw(noise.band_noise(seed, sampler.noise_shapes))
+            field = sampler.draw(partial(noise.band_noise, seed))
     if field is None:
         if size > limits.MAX_DENSE_VALUES:
             raise InputError(

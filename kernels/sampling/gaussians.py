@@ -13,7 +13,16 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln, loggamma
 
-from kernels.compiled.spectral import DEPTH, PEAK, SLOPE, X_SHIFT, X_VARIANCE, Y_SHIFT, Y_VARIANCE
+from kernels.compiled.spectral import (
+    DEPTH,
+    PEAK,
+    SLOPE,
+    X_SHIFT,
+    X_VARIANCE,
+    Y_SHIFT,
+    Y_VARIANCE,
+    merge_alike,
+)
 from kernels.layout import distinct_rows
 from kernels.models import Model
 from kernels.sampling.limits import TooMuchWork
@@ -36,7 +45,7 @@ class Gaussians:
     owner: np.ndarray
 
     def subset(self, keep: np.ndarray) -> "Gaussians":
-        return Gaussians(self.rows[keep], self.owner[keep])
+        return Gaussians(self.rows.compress(keep, axis=0), self.owner[keep])
 
     @cached_property
     def variances(self) -> np.ndarray:
@@ -49,12 +58,14 @@ class Gaussians:
         """The variance along x at fixed y, and along y at fixed x; (2, n)."""
         return self.rows[:, X_VARIANCE] * self.rows[:, Y_VARIANCE] / self.variances[::-1]
 
-    def over_frequencies(self) -> "Gaussians":
-        """With the peaks and depths of the Fourier transforms."""
+    def over_frequencies(self, highest: np.ndarray) -> "Gaussians":
+        """With the peaks and depths of the Fourier transforms, for use up to `highest` (x, y)."""
         rows = self.rows.copy()
         rows[:, PEAK] *= 2 * np.pi * np.sqrt(rows[:, X_VARIANCE] * rows[:, Y_VARIANCE])
-        rows[:, DEPTH] = np.log(np.abs(rows[:, PEAK]) / NEGLIGIBLE)
-        return Gaussians(rows, self.owner).subset(rows[:, DEPTH] > 0)
+        merge_alike(rows, self.owner, highest[0], highest[1], NEGLIGIBLE)
+        kept = Gaussians(rows, self.owner).subset(np.abs(rows[:, PEAK]) > NEGLIGIBLE)
+        kept.rows[:, DEPTH] = np.log(np.abs(kept.rows[:, PEAK]) / NEGLIGIBLE)
+        return kept
 
     def narrow(self) -> np.ndarray:
         """Which have a transform that reaches past the highest frequency of the grid."""

@@ -25,8 +25,7 @@ class NarrowPart:
     """They touch few lines of constant x on a torus of `period` (x, y), so only those are held."""
 
     def __init__(self, gaussians: Gaussians, period: np.ndarray) -> None:
-        self._gaussians, self._period = gaussians, period
-        self.transforms = gaussians.over_frequencies()
+        self.gaussians, self._period = gaussians, period
         rows, size = gaussians.rows, gaussians.owner.max(initial=-1) + 1
         x_reach, y_reach = np.sqrt(2 * rows[:, DEPTH] * rows[:, [X_VARIANCE, Y_VARIANCE]].T)
         left, right = np.full(size, np.inf), np.full(size, -np.inf)
@@ -45,7 +44,7 @@ class NarrowPart:
         x = (np.arange(self.n_lines) + (self._left - firsts)[owner]) % width
         table = np.zeros((self.n_lines, height))
         lines = np.column_stack([firsts, self._left])
-        add_over_lags(self._gaussians.rows, self._gaussians.owner, lines, width, table)
+        add_over_lags(self.gaussians.rows, self.gaussians.owner, lines, width, table)
         table *= alternating(x)[:, None]
         return Lines(fft.rfft(table), owner, x)
 

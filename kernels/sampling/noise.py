@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 
 NUGGET, SITES, FIRST_BAND = range(3)
-_MAX_KEPT_VALUES = 4_000_000
+_MAX_KEPT_VALUES = 3_000_000
 
 
 def white_noise(seed: int, stream: int, shape: tuple[int, ...]) -> np.ndarray:
@@ -19,28 +19,26 @@ def white_noise(seed: int, stream: int, shape: tuple[int, ...]) -> np.ndarray:
     )
 
 
-def band_noise(seed: int, shapes: tuple[tuple[int, ...], ...]) -> tuple[np.ndarray, ...]:
-    """Read-only standard normal values (variable, time, 2, y, x) for each band.
+def band_noise(seed: int, band: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Read-only standard normal values (variable, time, 2, y, x).
 
-    Small sets are kept, since a moving slider asks for the same one again.
+    Small arrays are kept, since a moving slider asks for the same ones again.
     """
-    small = sum(map(prod, shapes)) <= _MAX_KEPT_VALUES
-    return (_kept_band_noise if small else _band_noise)(seed, shapes)
+    return (_kept_band_noise if prod(shape) <= _MAX_KEPT_VALUES else _band_noise)(seed, band, shape)
 
 
 def _bits(seed: int, stream: int, variable: int) -> np.random.BitGenerator:
     return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(stream, variable)))
 
 
-def _band_noise(seed: int, shapes: tuple[tuple[int, ...], ...]) -> tuple[np.ndarray, ...]:
-    arrays = tuple(np.empty(shape, np.float32) for shape in shapes)
-    for stream, array in enumerate(arrays, FIRST_BAND):
-        for variable, slices in enumerate(array):
-            bits = _bits(seed, stream, variable)
-            for pairs in slices:
-                _box_muller(bits, pairs)
-        array.flags.writeable = False
-    return arrays
+def _band_noise(seed: int, band: int, shape: tuple[int, ...]) -> np.ndarray:
+    noise = np.empty(shape, np.float32)
+    for variable, slices in enumerate(noise):
+        bits = _bits(seed, FIRST_BAND + band, variable)
+        for pairs in slices:
+            _box_muller(bits, pairs)
+    noise.flags.writeable = False
+    return noise
 
 
 def _box_muller(bits: np.random.BitGenerator, pairs: np.ndarray) -> None:
@@ -52,4 +50,4 @@ def _box_muller(bits: np.random.BitGenerator, pairs: np.ndarray) -> None:
     np.multiply(radius, np.sin(angle), out=pairs[1])
 
 
-_kept_band_noise = lru_cache(maxsize=8)(_band_noise)
+_kept_band_noise = lru_cache(maxsize=32)(_band_noise)

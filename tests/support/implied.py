@@ -13,14 +13,13 @@ def sampler_for(model, x, y, times):
 
 def factors(sampler, band):
     """The weighted factor at each frequency, (y, x, row, column), by feeding in unit noise."""
-    size = sampler.n_slices
+    size, spectra = sampler.n_slices, sampler.spectra(band)
     result = np.empty((size, size, *band.shape), complex)
     for column in range(size):
         noise = np.zeros((size, 2, *band.shape), np.float32)
         noise[column, 0] = 1
         noise.flags.writeable = False
-        for rows, coefficients in sampler.coefficients(band, noise):
-            result[:, column, rows] = coefficients
+        result[:, column] = sampler.coefficients(spectra, slice(0, band.shape[0]), noise)[0]
     return result.transpose(2, 3, 0, 1)
 
 

@@ -3,7 +3,13 @@ import numpy as np
 import pytest
 
 from kernels.compiled import spectral_lanes
-from kernels.compiled.spectral import add_over_frequencies, add_over_lags, colour
+from kernels.compiled.spectral import (
+    add_over_frequencies,
+    add_over_lags,
+    colour,
+    merge_alike,
+    multiply,
+)
 from kernels.compiled.spectral_lanes import LANES, load, store
 
 
@@ -39,6 +45,32 @@ def test_transforms_match_the_formula(x_variance, slope):
         )
     add_over_frequencies(rows, owner, wx, 0.02, 0.03, gain, LANES, spectra)
     np.testing.assert_allclose(spectra, expected, rtol=0, atol=1e-10)
+
+
+def test_merging_keeps_the_transform():
+    c = np.exp(np.arange(-20, 3, 0.4))
+    rows = np.column_stack([c**1.2, 0 * c, 0 * c, c + 4, 2 / (c + 4), c + 3, 0 * c])
+    merged, owner = rows.copy(), np.zeros(c.size, int)
+    merge_alike(merged, owner, 0.8, 0.5, 1e-10)
+    wx, wy = np.meshgrid(np.linspace(-0.8, 0.8, 9), np.linspace(0, 0.5, 9))
+
+    def transform(table):
+        peak, _, _, x_variance, slope, y_variance, _ = table.T[..., None, None]
+        return (peak * np.exp(-(x_variance * (wx + slope * wy) ** 2 + y_variance * wy**2) / 2)).sum(
+            0
+        )
+
+    assert np.count_nonzero(merged[:, 0]) < 0.6 * c.size
+    np.testing.assert_allclose(transform(merged), transform(rows), rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("height", [1, 4, 7])
+def test_multiply_matches_numpy(height):
+    random = np.random.default_rng(height)
+    left, right = random.normal(size=(height, 5)), random.normal(size=(3, 5, 2 * LANES))
+    out = np.empty((3, height, 2 * LANES))
+    multiply(left, right, out)
+    np.testing.assert_allclose(out, left @ right, atol=1e-13)
 
 
 def test_a_long_ridge_wraps_round_the_torus():

@@ -136,11 +136,11 @@ def test_the_drawn_field_has_the_implied_covariance():
     model = paper_model(variance=[4, 9], mu_v=[0.3, -0.1, -0.1, 0.2])
     sampler = sampler_for(model, x, y, [1, 2])
     noise = []
-    for band, shape in zip(sampler.bands, sampler.noise_shapes, strict=True):
+    for band in sampler.bands:
         row = np.moveaxis(factors(sampler, band)[..., 0, :], -1, 0)
-        noise.append(np.stack([row.real, -row.imag], 1).reshape(shape).astype("f4", order="C"))
+        noise.append(np.stack([row.real, -row.imag], 1).astype("f4", order="C"))
         noise[-1].flags.writeable = False
-    column = 2 * sampler.draw(noise)
+    column = 2 * sampler.draw(lambda band, shape: noise[band].reshape(shape))
 
     with_first = np.tril_indices(4)[1] == 0
     implied = implied_correlation(sampler)[with_first, y.size - 1 :, x.size - 1 :]

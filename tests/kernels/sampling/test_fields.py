@@ -138,7 +138,7 @@ def test_threads_do_not_disturb_one_another():
 
 
 def test_band_noise_is_white_and_normal():
-    bands = noise.band_noise(3, ((2, 2, 2, 100, 160),) * 2)
+    bands = [noise.band_noise(3, band, (2, 2, 2, 100, 160)) for band in range(2)]
     planes = np.reshape(bands, (16, -1))
     assert stats.kstest(planes.ravel(), "norm").pvalue > 0.01
     for values in (planes, planes**2):
