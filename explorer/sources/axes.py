@@ -8,9 +8,10 @@ import numpy as np
 # A grid whose coordinates were rounded when written still counts as evenly spaced.
 EVEN_TOLERANCE = 0.02
 
+_PREFIX = r"(x|g|nav_?|station_?|site_?|grid_?|g\d_)?"
 _ROLES = {
-    "lon": r"(x|g|nav_?|station_?|site_?|grid_?|g\d_)?(lon|long|lng|longitude)s?(_?(\dd?|dd|deg|e))?",
-    "lat": r"(x|g|nav_?|station_?|site_?|grid_?|g\d_)?(lat|latitude)s?(_?(\dd?|dd|deg|n))?",
+    "lon": _PREFIX + r"(lon|long|lng|longitude)s?(_?(\dd?|dd|deg|e))?",
+    "lat": _PREFIX + r"(lat|latitude)s?(_?(\dd?|dd|deg|n))?",
     "x": r"x|xc|x_?(km|m|coord)|easting|projection_x_coordinate",
     "y": r"y|yc|y_?(km|m|coord)|northing|projection_y_coordinate",
     "time": r"(valid_?|x|ocean_|obs_?|date_?)?times?(_?(stamp|step|counter|utc|\d))?|dates?(_utc)?",

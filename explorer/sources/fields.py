@@ -170,12 +170,10 @@ class Field:
 
 def _without_repeats(slots: np.ndarray) -> list[np.ndarray]:
     """Groups of positions, within each of which no slot occurs twice."""
-    groups, left = [], np.arange(slots.size)
-    while left.size:
-        _, first = np.unique(slots[left], return_index=True)
-        groups.append(left[first])
-        left = np.delete(left, first)
-    return groups
+    order = np.argsort(slots, kind="stable")
+    occurrence = np.arange(slots.size) - np.searchsorted(slots[order], slots[order])
+    by_occurrence = order[np.argsort(occurrence, kind="stable")]
+    return np.split(by_occurrence, np.cumsum(np.bincount(occurrence))[:-1])
 
 
 def _can_join(first: Space, second: Space) -> bool:

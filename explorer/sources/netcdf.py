@@ -142,11 +142,11 @@ def _check_self_contained(path: Path, origin: str) -> None:
         return None
 
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
             found = file.id.links.visit(outside_reference, info=True)
             groups = {file["/"].id}
             loop = not found and file.id.links.visit(repeated_group, info=True)
-    except (OSError, RuntimeError, KeyError, ValueError, SystemError) as error:
+    except (OSError, RuntimeError, KeyError, ValueError, OverflowError, SystemError) as error:
         short = "truncated" in str(error)
         raise damaged(origin, "it ends early" if short else "HDF5 cannot read it") from None
     if found:

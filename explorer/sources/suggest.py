@@ -1,6 +1,8 @@
 """Selections to start from, and smaller ones to offer."""
 
+import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -71,9 +73,32 @@ def default_selection(
     if not selection.wind:
         return selection
     try:
-        return shrink(catalogue, _following_wind(catalogue, selection), max_values)
+        selection = shrink(catalogue, _following_wind(catalogue, selection), max_values)
     except InputError:  # the wind does not go with this variable after all
         return selection.replace(wind=())
+    return _without_still_edges(catalogue, selection) if selection.bbox else selection
+
+
+def _without_still_edges(catalogue: Catalogue, selection: Selection) -> Selection:
+    """Trim edges where the detail stands still: a strip of coast can pin a fit to zero speed."""
+    chosen = cut.plan(catalogue, selection)
+    region = chosen.frame.region
+    if not region.gridded or min(region.shape) < 5 or chosen.frame.times.size < 3:
+        return selection
+    maps = cut.read_values(chosen.targets[0], chosen.frame).reshape(-1, *region.shape)
+    bend = np.diff(maps, 2, axis=1)[:, :, 1:-1] + np.diff(maps, 2, axis=2)[:, 1:-1]
+    bend = np.pad(np.nan_to_num(bend), ((0, 0), (1, 1), (1, 1)), "edge")
+    standing, total = bend.mean(axis=0) ** 2, (bend**2).mean(axis=0)
+
+    def trims(size: int) -> list[slice]:
+        widths = range(size // 4 + 1)
+        return [slice(width, size) for width in widths] + [slice(size - width) for width in widths]
+
+    def moving_cells(part: tuple[slice, ...]) -> float:
+        return standing[part].size * (1 - standing[part].sum() / (total[part].sum() or np.inf))
+
+    rows, columns = max(itertools.product(*map(trims, region.shape)), key=moving_cells)
+    return selection.replace(bbox=replace(region, x=region.x[columns], y=region.y[rows]).extent())
 
 
 def _following_wind(catalogue: Catalogue, selection: Selection) -> Selection:

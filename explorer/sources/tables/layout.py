@@ -21,6 +21,7 @@ from kernels.errors import InputError
 
 _COORDINATE_ROLES = {"lon", "lat", "x", "y", "station", "variable", "index", *TIME_ROLES} - {"t"}
 _MOST_LEVELS = 200
+_MOST_VARIABLES = 1000
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,7 @@ def add_tables(sheets: list[Sheet], reading: ReadOptions, contents: Contents) ->
     stations = [_Stations(s, _positions(s, NumberReader(s, reading.decimal))) for s in listed]
     wide: list[Piece] = []
     for sheet in timed:
+        sheet = _with_station_codes_as_such(sheet, stations)
         numbers = NumberReader(sheet, reading.decimal)
         times = read_times(sheet, numbers, reading)
         if _position_columns(sheet) or (stations and sheet.column("station")):
@@ -88,6 +90,19 @@ def add_tables(sheets: list[Sheet], reading: ReadOptions, contents: Contents) ->
         contents.notes += sheet.notes
     contents.notes += [note for table in stations for note in table.sheet.notes]
     contents.pieces += _joined_by_name(wide)
+
+
+def _with_station_codes_as_such(sheet: Sheet, stations: list[_Stations]) -> Sheet:
+    """HR may be Croatia and ID Idaho: a code in the station table heads values, nothing else."""
+    listed = (column for table in stations for column in table.sheet.columns)
+    codes = {_station_key(text) for column in listed for text in column.distinct()[1] if text}
+    columns = [
+        replace(column, heading=replace(column.heading, role=None))
+        if _station_key(column.heading.name) in codes
+        else column
+        for column in sheet.columns
+    ]
+    return replace(sheet, columns=columns)
 
 
 def _position_columns(sheet: Sheet) -> tuple[Column, Column] | None:
@@ -191,9 +206,13 @@ def _long(
     records = _records(sheet, rows, sites, times.values[rows], level)
 
     columns: list[Column] = []
+    # Beside lon and lat, a lone x or y is a measurement.
+    coordinates = _COORDINATE_ROLES - (
+        set() if sheet.column("x") and sheet.column("y") else {"x", "y"}
+    )
     for column in sheet.columns:
         name = column.heading.name
-        if column in (level, *times.columns) or column.heading.role in _COORDINATE_ROLES:
+        if column in (level, *times.columns) or column.heading.role in coordinates:
             continue
         if name in (other.heading.name for other in columns):
             raise InputError(f"{sheet.origin} has two columns named {shorten(name)!r}. Rename one.")
@@ -216,6 +235,10 @@ def _long(
     for column in columns:
         values = _read_now(partial(numbers.values, column, sheet.notes))
         labels = _texts(kinds)[rows] if kinds else np.full(rows.size, "", dtype=object)
+        if len(set(labels)) > _MOST_VARIABLES:
+            raise InputError(
+                f"{sheet.origin} names over {_MOST_VARIABLES:,} variables. Keep only a few."
+            )
         for label in dict.fromkeys(labels):
             name = column.heading.name
             name = label if label and len(columns) == 1 else f"{label} {name}".strip()

@@ -1,6 +1,7 @@
 """Numbers as people write them. A spelling that could mean two things is refused."""
 
 import re
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -65,24 +66,22 @@ class NumberReader:
     @cached_property
     def _has_commas(self) -> bool:
         texts = (c.cells for c in self.sheet.columns if c.cells.dtype.kind == "O")
-        return any(re.search(r"\d,\d", "\n".join(cells)) for cells in texts)
+        return any("," in text and re.search(r"\d,\d", text) for text in map("\n".join, texts))
 
     @cached_property
     def _sheet_marks(self) -> set[str]:
-        return {mark for c in self.sheet.columns for mark in _marks_shown(c.distinct()[1][:2000])}
+        return {mark for c in self.sheet.columns for mark in _marks_shown(c.examples())}
 
     def read(self, column: Column) -> np.ndarray:
         """NaN where a cell is missing."""
         if column.cells.dtype.kind == "f":
             return np.where(np.isfinite(column.cells), column.cells, np.nan)
         plain = self.decimal != "," and not self._has_commas
+        if plain and "_" not in "".join(column.cells):  # Python would read 1_0 as 10
+            with suppress(ValueError):
+                values = np.where(column.cells == "", "nan", column.cells).astype(float)
+                return np.where(np.isfinite(values), values, np.nan)
         codes, texts = column.distinct()
-        if plain and "_" not in "".join(texts):
-            try:
-                values = np.array([text or "nan" for text in texts], dtype=float)
-                return np.where(np.isfinite(values), values, np.nan)[codes]
-            except ValueError:
-                pass
         marks = {self.decimal} if self.decimal else {"."} if plain else _marks_shown(texts)
         values = np.full(len(texts), np.nan)
         for code, text in enumerate(texts):
@@ -114,7 +113,7 @@ class NumberReader:
 
     def is_numeric(self, column: Column) -> bool:
         """Whether the column is meant to hold numbers, even if a few cells do not."""
-        texts = [text for text in column.distinct()[1][:200] if not is_missing(text)]
+        texts = [text for text in column.examples() if not is_missing(text)]
         return 2 * sum(bool(re.match(r"[-+<>$€£]?\s?[.,]?\d", _tidy(t))) for t in texts) > len(
             texts
         )

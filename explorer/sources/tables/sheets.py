@@ -42,6 +42,10 @@ class Column:
             return codes, ["" if np.isnan(number) else f"{number:.15g}" for number in texts]
         return codes, [clean(text) for text in texts]
 
+    def examples(self) -> list[str]:
+        """The first few hundred distinct texts."""
+        return replace(self, cells=pd.unique(self.cells)[:500]).distinct()[1]
+
 
 @dataclass(frozen=True, eq=False)
 class Sheet:

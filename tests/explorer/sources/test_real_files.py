@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from explorer.sources.granule import cut_granule
 from explorer.sources.selection import Selection
 from explorer.sources.source import load, open_source
 from kernels.errors import InputError
-from support.made_up import notes
+from support.made_up import notes, saved
 
 EUROPE = Selection(("T2M",), (), ("U50M", "V50M"), (-25, 47, -11, 58), "1980-01-04T00:30", 5, 2)
 ERA5 = Selection(("q",), (100, 95), ("u", "v"), (3, 48, 6.75, 51.75), "2021-07-15T00:00", 5)
@@ -38,7 +39,17 @@ def test_the_month_holds_the_same_day(files):
 def test_the_default_for_europe_is_temperature_over_the_atlantic(files):
     selection = open_source(files("merra2/*SUB.nc")).default_selection()
     assert (selection.variables, selection.wind) == (EUROPE.variables, EUROPE.wind)
-    assert selection.bbox[2] < -5
+    assert selection.bbox[2] < -10.5  # clear of Ireland
+
+
+def test_a_subset_cut_from_a_stream_equals_one_cut_from_the_file(files, tmp_path):
+    [path], box = files("layouts/*asm_Np*"), (-68, -23.5, -66, -22.5)
+    with path.open("rb") as stream:
+        subset, _ = cut_granule(stream, "granule", ("T", "U", "V"), (500, 300), box)
+    selection = Selection(("T",), (300, 500), ("U", "V"), box)
+    xr.testing.assert_identical(
+        load(saved(subset, tmp_path / "a"), selection), load(path, selection)
+    )
 
 
 def test_three_days_in_any_order(files):

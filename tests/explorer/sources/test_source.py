@@ -58,11 +58,15 @@ def test_shrinking_fills_most_of_the_budget(most):
 
 
 def test_the_default_box_is_where_the_wind_is_strongest():
-    source = open_source(grid(lon=np.arange(60), lat=np.arange(10, 50), hours=range(24)))
+    data = grid(lon=np.arange(60), lat=np.arange(10, 50), hours=range(24))
+    data["T"].values = np.random.default_rng(0).normal(size=data["T"].shape)
+    source = open_source(data)
     selection = source.default_selection()
     assert (selection.variables, selection.wind) == (("T",), ("U", "V"))
     assert selection.bbox[2:] == (59, 49)
     assert 2500 < source.size(selection).n_values <= 3000
+    data["T"][:, ::2, -2:] += 50  # a ragged coast along the eastern edge
+    assert 53 < open_source(data).default_selection().bbox[2] < 58
 
 
 def test_the_overview_is_thinned():

@@ -80,6 +80,7 @@ RESAVED = {
     "units row": lambda t: by_line(t, lambda h, rows: [h, "UTC,,,", *rows]),
     "blank rows and columns": lambda t: t.replace("\n", ",,\n\n"),
     "footer": lambda t: t + "Total,,,\nSource: made up\n",
+    "a variable called y": lambda t: t.replace(",pm", ",y"),
     "capitals": lambda t: by_line(t, lambda h, rows: [h.upper(), *rows]),
     "rows reversed": lambda t: by_line(t, lambda h, rows: [h, *rows[::-1]]),
     "pasted twice": lambda t: t + t,
@@ -212,6 +213,12 @@ def test_stations_that_are_unknown_or_listed_twice(read):
     assert "does not list them: Oslo" in notes(read(WIDE, STATIONS.replace("Oslo", "Bergen")))
     with pytest.raises(InputError, match=r"row 5: 'Oslo'.* also in row 4"):
         read(WIDE, STATIONS + "4,Oslo,1,1\n")
+
+
+def test_station_codes_that_look_like_headings(read):
+    result = read("date,HR,ID\n2021-01-12,1,2\n2021-01-13,3,4\n", "code,lat,lon\nID,1,0\nHR,0,0\n")
+    assert result["value"].values.tolist() == [[[1, 2], [3, 4]]]
+    assert list(result["t"].values) == [0, 24]
 
 
 def test_a_wide_record_split_by_year_is_one_variable(tmp_path):
