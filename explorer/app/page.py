@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-from importlib.util import find_spec
 from typing import Any
 
 import panel as pn
@@ -30,12 +29,13 @@ _COMPILING = (
 
 
 class Frame(Component):
+    """Panel walks every model below a component that changes, so nothing here follows a drag."""
+
     tabs = param.List(doc="The key and title of each view.")
     view_key = param.String(doc="The open view.")
     has_sidebar = param.Boolean(doc="Whether the open view shows the side panel.")
     has_tools = param.Boolean(doc="Whether the open view has a toolbar and the formula.")
     waiting_for = param.String(doc="Said in place of a view that is not drawn yet.")
-    link = param.String(doc="The scene, as it stands in the address bar.")
     notices = param.List(doc="The latest notices, as (serial number, level, text).")
     dark = param.Boolean(doc="Whether the browser shows the dark theme.")
     theme_config = param.Dict(doc="Material widgets look for this in their ancestors.")
@@ -52,7 +52,7 @@ class Frame(Component):
     def __init__(self, store: Store) -> None:
         super().__init__(
             store,
-            tabs=[[key, entry.title] for key, entry in VIEWS.items() if _exists(entry.module)],
+            tabs=[[key, entry.title] for key, entry in VIEWS.items()],
             dark=store.dark,
             theme_config=theme.material_theme(),
             sidebar=Sidebar(store),
@@ -68,6 +68,7 @@ class Frame(Component):
             sizing_mode="stretch_both",
         )
         self._slots: dict[str, pn.Column] = {}
+        self._on_stage = ""
         self.param.watch(lambda event: store.param.update(dark=event.new), "dark")
         store.param.watch(self._follow_drawn, "drawn")
         store.follow(self._follow_scene)
@@ -84,7 +85,6 @@ class Frame(Component):
         else:
             waiting_for = f"Opening {VIEWS[scene.view].title}…"
         self.param.update(
-            link=scene.to_link(),
             view_key=scene.view,
             has_sidebar=VIEWS[scene.view].sidebar or bool(scene.lesson),
             waiting_for=waiting_for,
@@ -93,8 +93,11 @@ class Frame(Component):
     def _follow_drawn(self, *_: object) -> None:
         scene = self._store.drawn
         view = self._store.view(scene.view)
-        self.has_tools = view.tools(scene) is not None
-        self.formula.object = formula_markup(scene.sliders)
+        if (markup := formula_markup(scene.sliders)) != self.formula.object:
+            self.formula.object = markup
+        if scene.view == self._on_stage:
+            return
+        self._on_stage, self.has_tools = scene.view, view.tools(scene) is not None
         for key, slot in self._slots.items():
             slot.visible = key == scene.view
         if scene.view not in self._slots:
@@ -137,13 +140,6 @@ class Frame(Component):
             return {"file": download.filename, "content": base64.b64encode(raw).decode()}
 
         self._store.background(encoded, self._send_msg)
-
-
-def _exists(module: str) -> bool:
-    try:
-        return find_spec(f"explorer.app.{module}") is not None
-    except ModuleNotFoundError:
-        return False
 
 
 def open_page(arguments: dict[str, Any]) -> Frame:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,10 @@ class Sidebar(Component):
     controls = param.List(doc="What each control is.")
     presets = param.List(doc="The entries of the presets menu.")
     colours = param.List(doc="The colours of the two variables.")
-    state = param.Dict(doc="The controls' values, and which of them the model uses.")
-    law = param.Dict(default={}, doc="The velocities' 95% regions and the limit on ρ.")
+    # What changes in a drag is JSON text, which Bokeh sends without inspecting each entry.
+    state = param.String(doc="The controls' values, and which of them the model uses.")
+    address = param.String(doc="The scene as a link, which the frame puts in the address bar.")
+    law = param.String(default="{}", doc="The velocities' 95% regions and the limit on ρ.")
     lesson = param.Dict(default={}, doc="The open step, or else the list of lessons.")
 
     _esm = joined("shared.js", "velocity.js", "lesson.js", "sidebar.js")
@@ -37,17 +40,21 @@ class Sidebar(Component):
                 for name, preset in PRESETS.items()
             ],
             colours=list(VARIABLE_COLOURS[:2]),
-            state=_state(store.scene),
             sizing_mode="stretch_both",
         )
         self._library: lessons.Library | None = None
         store.always_drawn.append(self)
-        store.follow(lambda: self.param.update(state=_state(store.scene)))
+        store.follow(self._follow)
+        self._follow()
+
+    def _follow(self) -> None:
+        scene = self._store.scene
+        self.param.update(state=json.dumps(_state(scene)), address=scene.to_link())
 
     def compute(self, scene: Scene) -> dict[str, Any]:
         if self._library is None:
             self._library = lessons.library()
-        return {"law": _law(scene.sliders), "lesson": self._library.page(scene)}
+        return {"law": json.dumps(_law(scene.sliders)), "lesson": self._library.page(scene)}
 
     def show(self, scene: Scene, result: dict[str, Any]) -> None:
         self.param.update(**result)

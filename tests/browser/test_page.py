@@ -29,10 +29,13 @@ def press(page, name, role="button"):
     settled(page)
 
 
-def source_column(page, source, column):
+def tiles_shown(page):
+    """Rows and columns."""
     return page.evaluate(
-        "([name, column]) => [...Bokeh.documents[0].get_model_by_name(name).data[column]]",
-        [source, column],
+        """() => {
+            const {dh, dw} = Bokeh.documents[0].get_model_by_name("fields").data
+            return [Math.floor(dh[0]), Math.floor(dw[0])]
+        }"""
     )
 
 
@@ -110,10 +113,10 @@ def test_a_reload_loses_nothing_and_a_damaged_link_gives_the_defaults(open_app):
 def test_the_players_run_and_a_heatmap_cell_opens_its_lag_plane(open_app):
     page = open_app()
     press(page, "Paper's Figure 1", "radio")
-    assert len(source_column(page, "fields", "x")) == 20
+    assert tiles_shown(page) == [4, 5]
     page.get_by_role("button", name="Play").click()
     page.wait_for_url(re.compile("layout:player,time:[1-4]"))
-    assert len(source_column(page, "fields", "x")) == 2
+    assert tiles_shown(page) == [1, 2]
     press(page, "Pause")
 
     open_tab(page, "Colocated correlation")

@@ -1,7 +1,7 @@
 """A grid of square images under one colour bar, on a single canvas.
 
 Labels, ticks and the colour bar are glyphs among the images. So the squares stay square at any
-size of window, and a redraw is one update of one data source.
+size of window. The squares travel as one float32 mosaic: each array costs two websocket frames.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import (
     ColumnDataSource,
+    CustomJS,
     CustomJSHover,
     DataRange1d,
     HoverTool,
@@ -22,10 +23,22 @@ from bokeh.models import (
 from explorer.app.store import Store
 from explorer.app.theme import FONT, inked, new_figure
 
-PITCH = 1.06  # from one tile to the next; a tile is 1 wide
+GAP = 0.06  # between tiles, which are 1 wide; it is rounded to whole cells
 
+_IMAGE = ("image", "x", "y", "dw", "dh")
+_LABEL = (
+    "x",
+    "y",
+    "text",
+    "x_offset",
+    "y_offset",
+    "anchor",
+    "angle",
+    "text_font_size",
+    "text_font_style",
+)
 _LOCATE = """
-const [low, high, step] = scale.data.extent[0]
+const [low, high, step, pitch] = scale.data.extent[0]
 const position = low + (value - Math.floor(value / pitch) * pitch) * (high - low)
 return String(Number((Math.round(position / step) * step).toFixed(3)))
 """
@@ -49,11 +62,13 @@ class Arrangement:
 class Tiles:
     def __init__(self, store: Store, name: str, hover_labels: tuple[str, str, str]) -> None:
         self.arrangement: Arrangement | None = None
-        self.images = ColumnDataSource({"image": [], "x": [], "y": []}, name=name)
+        self.images = np.empty((0, 0, 1, 1))
+        self.source = ColumnDataSource(_columns([], _IMAGE), name=name)
+        self._pitch = 1.0
         self._labels = ColumnDataSource(_columns([], _LABEL))
-        self._bar = ColumnDataSource({"image": [], "x": [], "y": [], "dw": [], "dh": []})
-        self._bounds = ColumnDataSource({"x": [0, 1], "y": [0, 1], "extent": [[0, 1, 1]] * 2})
-        self._mapper = LinearColorMapper(palette=["#000000"], low=0, high=1)
+        self._bar = ColumnDataSource(_columns([], _IMAGE))
+        self._bounds = ColumnDataSource({"x": [0, 1], "y": [0, 1], "extent": [[0, 1, 1, 1]] * 2})
+        self._mapper = LinearColorMapper(palette=["#000000"], low=0, high=1, nan_color=(0, 0, 0, 0))
         self._palette: Sequence[str] = ()
 
         plot = self.plot = new_figure(
@@ -64,7 +79,7 @@ class Tiles:
         plot.x_range, plot.y_range = (
             DataRange1d(renderers=[bounds], range_padding=0) for _ in range(2)
         )
-        tiles = plot.image(dw=1, dh=1, source=self.images, color_mapper=self._mapper)
+        tiles = plot.image(source=self.source, color_mapper=self._mapper)
         plot.image(source=self._bar, color_mapper=self._mapper)
         labels = plot.text(
             source=self._labels,
@@ -74,27 +89,37 @@ class Tiles:
         )
         inked(store, labels.glyph, "text_color")
 
-        position = CustomJSHover(args={"scale": self._bounds, "pitch": PITCH}, code=_LOCATE)
+        position = CustomJSHover(args={"scale": self._bounds}, code=_LOCATE)
         tooltips = list(zip(hover_labels, ("$x{at}", "$y{at}", "@image{0.000}"), strict=True))
         formatters = {"$x": position, "$y": position}
-        plot.add_tools(HoverTool(renderers=[tiles], tooltips=tooltips, formatters=formatters))
+        on_a_tile = {"@image": CustomJS(code="export default (_, __, {value}) => !isNaN(value)")}
+        plot.add_tools(
+            HoverTool(
+                renderers=[tiles], tooltips=tooltips, formatters=formatters, filters=on_a_tile
+            )
+        )
 
     def show(self, arrangement: Arrangement, images: np.ndarray, palette: Sequence[str]) -> None:
         """Draw images indexed (row, column, y, x)."""
         if palette is not self._palette:
             self._mapper.palette = self._palette = palette
-        if arrangement != self.arrangement:
-            self.arrangement = arrangement
+        rows, columns, cells, _ = images.shape
+        gap = max(1, round(GAP * cells))
+        pitch = 1 + gap / cells
+        if (arrangement, pitch) != (self.arrangement, self._pitch):
+            self.arrangement, self._pitch = arrangement, pitch
             self._arrange(arrangement)
-        cells = list(np.ndindex(images.shape[:2]))
-        corners = np.array([self.corner(*cell) for cell in cells]).T.tolist()
-        pixels = np.ascontiguousarray(images, dtype=np.float32)
-        replace_data(
-            self.images, image=[pixels[cell] for cell in cells], x=corners[0], y=corners[1]
-        )
+        elif np.array_equal(images, self.images):
+            return
+        self.images = images
+        spaced = np.full((rows, cells + gap, columns, cells + gap), np.nan, np.float32)
+        spaced[:, :cells, :, :cells] = images[::-1].swapaxes(1, 2)
+        mosaic = spaced.reshape(rows * (cells + gap), -1)[:-gap, :-gap].copy()
+        height, width = (size / cells for size in mosaic.shape)
+        self.source.data = _columns([(mosaic, 0, 1 - height, width, height)], _IMAGE)
 
     def corner(self, row: int, column: int) -> tuple[float, float]:
-        return column * PITCH, -row * PITCH
+        return column * self._pitch, -row * self._pitch
 
     def place(self, row: int, column: Any, x: Any, y: Any) -> tuple[Any, Any]:
         """Where a tile's own coordinates fall on the canvas."""
@@ -107,7 +132,7 @@ class Tiles:
         """The row, the column and the tile's own coordinates of a point on the canvas."""
         if self.arrangement is None:
             return None
-        (column, across), (level, up) = divmod(x, PITCH), divmod(y, PITCH)
+        (column, across), (level, up) = divmod(x, self._pitch), divmod(y, self._pitch)
         rows, columns = len(self.arrangement.rows), len(self.arrangement.columns)
         if not (0 <= column < columns and 0 <= -level < rows and max(across, up) < 1):
             return None
@@ -132,7 +157,7 @@ class Tiles:
 
     def _arrange(self, given: Arrangement) -> None:
         rows, columns = len(given.rows), len(given.columns)
-        right, bottom = (columns - 1) * PITCH + 1, -(rows - 1) * PITCH
+        right, bottom = (columns - 1) * self._pitch + 1, -(rows - 1) * self._pitch
         bar_width = 0.03 * max(rows, 0.6 * columns)
         labels: list[tuple[Any, ...]] = []
 
@@ -148,15 +173,15 @@ class Tiles:
         two_lines = bool(given.title) and any(given.columns)
         write(right / 2, 1, given.title, (0, -34 if two_lines else -13), "center", "title")
         for column, title in enumerate(given.columns):
-            write(column * PITCH + 0.5, 1, title, (0, -13), "center", "title")
+            write(column * self._pitch + 0.5, 1, title, (0, -13), "center", "title")
             for tick in given.ticks if columns < 5 or column == 0 else ():
-                x = column * PITCH + (tick - low) / (high - low)
+                x = column * self._pitch + (tick - low) / (high - low)
                 write(x, bottom, _number(tick), (_inward(tick, given), 11), "center")
         for row, title in enumerate(given.rows):
             align = "upright" if len(title) > 2 else "center"
-            write(0, 0.5 - row * PITCH, title, (-53, 0), align, "title")
+            write(0, 0.5 - row * self._pitch, title, (-53, 0), align, "title")
             for tick in given.ticks if row == rows - 1 or rows < 4 else ():
-                y = (tick - low) / (high - low) - row * PITCH
+                y = (tick - low) / (high - low) - row * self._pitch
                 write(0, y, _number(tick), (-5, -_inward(tick, given)), "center_right")
         write(
             right / 2,
@@ -181,31 +206,12 @@ class Tiles:
         self._mapper.update(low=lowest, high=highest)
         self._labels.data = _columns(labels, _LABEL)
         ramp = np.linspace(lowest, highest, 128, dtype=np.float32)[:, None]
-        self._bar.data = {
-            "image": [ramp],
-            "x": [left],
-            "y": [bottom],
-            "dw": [width],
-            "dh": [height],
-        }
+        self._bar.data = _columns([(ramp, left, bottom, width, height)], _IMAGE)
         self._bounds.data = {
             "x": [0, left + width],
             "y": [bottom, 1],
-            "extent": [[low, high, given.resolution]] * 2,
+            "extent": [[low, high, given.resolution, self._pitch]] * 2,
         }
-
-
-_LABEL = (
-    "x",
-    "y",
-    "text",
-    "x_offset",
-    "y_offset",
-    "anchor",
-    "angle",
-    "text_font_size",
-    "text_font_style",
-)
 
 
 def _columns(records: list[tuple[Any, ...]], names: Sequence[str]) -> dict[str, list[Any]]:

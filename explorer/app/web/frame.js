@@ -25,7 +25,7 @@ export function render({model, el, view}) {
     const others = new URLSearchParams(location.search)
     others.delete("s")
     // Colons and commas are legal in a query, and far easier to read unescaped.
-    const state = encodeURIComponent(model.link).replaceAll("%3A", ":").replaceAll("%2C", ",")
+    const state = encodeURIComponent(model.sidebar.data.address).replaceAll("%3A", ":").replaceAll("%2C", ",")
     return `${location.origin}${location.pathname}?${[others.toString(), `s=${state}`].filter(Boolean).join("&")}`
   }
   // Browsers refuse a page that rewrites its address at the rate of a drag.
@@ -135,7 +135,7 @@ export function render({model, el, view}) {
 
   model.on(["view_key", "has_sidebar", "has_tools", "waiting_for"], showView)
   model.on("notices", showNotices)
-  model.on("link", showAddress)
+  model.on("sidebar.data.address", showAddress)
   model.document.on_event("connection_lost", () =>
     notify("error", "The connection to the server was lost. Reload the page: its address holds your sliders."))
   model.dark = page.dataset.theme === "dark"

@@ -5,7 +5,7 @@ const IDLE_HELP = "Drag a slider or an arrow's tip. Point at a control to see wh
 
 export function render({model, el}) {
   const controls = Object.fromEntries(model.controls.map((control) => [control.name, control]))
-  const values = {...model.state.values}
+  const {values, in_lesson: startsInLesson} = JSON.parse(model.state)
   const server = channel(model, showState)
   const help = html("p", {class: "help", "aria-hidden": "true"}, IDLE_HELP)
 
@@ -50,7 +50,7 @@ export function render({model, el}) {
   const story = html("div", {class: "story"}), borrowed = html("div", {class: "borrowed"}), steps = html("nav")
   const lessonPane = html("div", {class: "scroll"}, story, borrowed)
 
-  let mode = model.state.in_lesson ? "lessons" : "sliders", shown = null
+  let mode = startsInLesson ? "lessons" : "sliders", shown = null
   const modes = segments({name: "mode", label: "Side panel", options: [["sliders", "Sliders"], ["lessons", "Lessons"]]},
     (_, value) => { mode = value; arrange() })
 
@@ -74,7 +74,7 @@ export function render({model, el}) {
   }
 
   function showState() {
-    const {state} = model
+    const state = JSON.parse(model.state)
     for (const [name, value] of Object.entries(state.values)) {
       if (server.owes("sliders", name) || (values[name] === value && shown != null)) continue
       values[name] = value
@@ -99,7 +99,7 @@ export function render({model, el}) {
   }
 
   function showLaw() {
-    const {law} = model
+    const law = JSON.parse(model.law)
     if (!law.regions) return
     velocity.setLaw(law)
     widgets.rho.limit(-law.rho_limit, law.rho_limit)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from explorer.app.lessons import library, parse_lesson
@@ -94,3 +96,10 @@ def test_a_link_to_a_lesson_that_this_server_lacks_shows_the_list():
     page = library().page(Scene(lesson="elsewhere"))
     assert len(page["lessons"]) == 5
     assert "no lesson called 'elsewhere'" in page["problems"][0]
+
+
+def test_the_manuals_example_is_a_lesson_and_its_number_is_right():
+    manual = (Path(__file__).parents[3] / "docs" / "lessons.md").read_text(encoding="utf-8")
+    (step,) = parse_lesson(manual.split("```toml")[1].split("```")[0]).steps
+    peak = step.after.scene.sliders.to_model().covariance(0, 0, [0.2, 0.2], 2, 0)
+    assert f"sinks to {peak:.2f}." in step.reveal

@@ -31,7 +31,13 @@ def opened(**scene):
 
 
 def images(view):
-    return np.array(view.tiles.images.data["image"])
+    """The tiles in reading order, cut out of the mosaic that the browser gets."""
+    tiles = view.tiles
+    (mosaic,), (bottom,) = tiles.source.data["image"], tiles.source.data["y"]
+    rows, columns, cells, _ = tiles.images.shape
+    corners = np.array([tiles.corner(*cell) for cell in np.ndindex(rows, columns)]) - (0, bottom)
+    starts = np.round(corners * cells).astype(int)
+    return np.array([mosaic[y : y + cells, x : x + cells] for x, y in starts])
 
 
 def run_code(view):
