@@ -48,7 +48,7 @@ def slider_row(page: Any) -> Row:
         shown = float(page.locator('input[name="range1-value"]').input_value())
         model = Sliders(range1=shown).to_model()
         start = time.perf_counter()
-        kernels.simulate(model, x, x, simulation.TIMES, seed=1)
+        kernels.simulate(model, x, x, simulation.TIMES, seed=Sliders().seed)
         alone.append(time.perf_counter() - start)
     value, baseline = 1000 * statistics.median(on_page), 1000 * statistics.median(alone)
     return Row(

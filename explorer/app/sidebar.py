@@ -117,7 +117,7 @@ def _law(sliders: Sliders) -> dict[str, Any]:
     reason = (
         "Equally smooth fields can have any correlation."
         if limit == 1
-        else f"At most ±{limit:.3f}: a rough field and a smooth one cannot match more closely."
+        else f"At most ±{limit:.3f}: fields of unequal smoothness cannot match more closely."
     )
     return {
         "regions": regions,

@@ -127,7 +127,7 @@ class Sliders:
                               "The other way round. All four shrink if together they pass 1.",
                               **_FINE)
 
-    seed: int = control(1, "Seed", "Another seed draws another field from the same model.",
+    seed: int = control(2, "Seed", "Another seed draws another field from the same model.",
                         group="Simulation", high=999, step=1)
     grid: int = control(50, "Cells along a side", "A finer grid shows more and draws more slowly.",
                         group="Simulation", low=20, high=100, step=5)

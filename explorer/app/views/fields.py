@@ -83,7 +83,7 @@ class FieldsView(View):
     def __init__(self, store: Store) -> None:
         super().__init__(store)
         self.tiles = Tiles(store, "fields", ("x", "y", "value"))
-        self.markers = self.tiles.marks("circle", 15)
+        self.markers = self.tiles.marks("circle", 16)
 
     def __panel__(self) -> Any:
         return pn.pane.Bokeh(self.tiles.plot, sizing_mode="stretch_both", margin=0)

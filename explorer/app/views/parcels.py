@@ -73,7 +73,8 @@ class Swarm:
     """The parcels of one state: a plane of their own, and their gaps on a plane that is shared."""
 
     def __init__(self, view: ParcelsView, colour: str, marker: str) -> None:
-        self.source = ColumnDataSource({name: [] for name in (*COMPONENTS, "du", "dv")})
+        # One row to start with, because a legend draws no symbol for an empty source.
+        self.source = ColumnDataSource({name: [0.0] for name in (*COMPONENTS, "du", "dv")})
         repaint = CustomJS(args={"source": self.source}, code="source.change.emit()")
         view.clock.js_on_change("data", repaint)
         travelled = CustomJSTransform(
@@ -121,11 +122,11 @@ class ParcelsView(View):
             LegendItem(label="ρ halves", renderers=[self.ring]),
             LegendItem(label="pinned", renderers=[self.pinned.gaps]),
         ]
+        self._gaps_pane = pn.pane.Bokeh(self.gaps, sizing_mode="stretch_both", margin=0)
         self._parting = 0.0
 
     def __panel__(self) -> Any:
-        gaps = pn.pane.Bokeh(self.gaps, sizing_mode="stretch_both", margin=0)
-        return pn.Row(self.pinned.pane, self.now.pane, gaps, sizing_mode="stretch_both")
+        return pn.Row(self.pinned.pane, self.now.pane, self._gaps_pane, sizing_mode="stretch_both")
 
     def compute(self, scene: Scene) -> list[np.ndarray]:
         return [velocities(sliders) for sliders in scene.compared.values()]
@@ -134,6 +135,7 @@ class ParcelsView(View):
         swarms = (self.pinned, self.now)[-len(result) :]
         for swarm, caption, draws in zip(swarms, scene.compared, result, strict=True):
             swarm.show(caption, draws)
+        self._gaps_pane.visible = any(each.model != "M2" for each in scene.compared.values())
         halving, pinned = self.gaps.legend[0].items
         pinned.visible = self.pinned.gaps.visible = self.pinned.pane.visible = len(result) > 1
         halving.visible = self.ring.visible = scene.sliders.model in ("M2", "M3")

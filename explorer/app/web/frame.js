@@ -53,6 +53,7 @@ export function render({model, el, view}) {
     dialogText.value = text
     dialogText.rows = Math.min(22, text.split("\n").length + 3)
     dialog.showModal()
+    dialogText.scrollTop = 0
     copy.focus()
   }
 

@@ -85,7 +85,8 @@ export function render({model, el}) {
     const layout = state.used.join() + state.carried.join()
     if (layout === shown) return
     shown = layout
-    const named = (text) => text.replace(/\{(\d)\}/, (_, k) => state.carried[k - 1])
+    const shared = state.values.model === "M2"
+    const named = (text) => shared && text === "Velocity of {1}" ? "Velocity" : text.replace(/\{(\d)\}/, (_, k) => state.carried[k - 1])
     for (const [name, {element, rename}] of Object.entries(widgets)) {
       const {label, group} = controls[name]
       element.hidden = !state.used.includes(name)
@@ -93,7 +94,7 @@ export function render({model, el}) {
       rename?.(apart ? `${named(group)}: ${label.toLowerCase()}` : named(label), apart ? "" : named(group))
     }
     for (const [group, {element, title, members}] of groups) {
-      setText(title, state.values.model === "M2" && group.includes("{1}") ? "Velocity of both" : named(group))
+      setText(title, named(group))
       element.hidden = !members.some((name) => state.used.includes(name))
     }
   }

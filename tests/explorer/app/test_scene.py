@@ -20,7 +20,7 @@ sd_u1:0.07273238618387273 sd_v1:0.07273238618387273 sd_w1:0.07273238618387273 ti
 sd_u2:0.12597618822618822 sd_v2:0.12597618822618822 sd_w2:0.12597618822618822 tilt2:0
 range1:0.23 range2:0.23 smoothness1:0.5 smoothness2:1.5 variance1:1 variance2:1 decay:0 origin:0
 alpha:2 xi:0.8 b:0.8 vertical:false height:0.2 w1:-0.05 w2:0.05 dependence_w:0.9
-split:0 cross_uv:0 cross_vu:0 seed:1 grid:50 km:360 hours:1 v:1
+split:0 cross_uv:0 cross_vu:0 seed:2 grid:50 km:360 hours:1 v:1
 """
 
 any_scene = st.builds(
