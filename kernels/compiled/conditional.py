@@ -68,7 +68,7 @@ def _eliminate(work: np.ndarray, first: int, last: int, size: int) -> bool:
     """
     for i in range(np.uint64(first), np.uint64(last), np.uint64(4)):
         a0, a1, a2, a3 = work[i], work[i + 1], work[i + 2], work[i + 3]
-        for j in range(0, min(np.int64(i) + 4, size), 4):
+        for j in range(0, min(np.int64(i) + 4, size), 4):  # type: ignore[call-overload]
             b0, b1, b2, b3 = work[j], work[j + 1], work[j + 2], work[j + 3]
             s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = 0.0
             s20 = s21 = s22 = s23 = s30 = s31 = s32 = s33 = 0.0

@@ -69,7 +69,7 @@ def entries_of(model: Model, without: Iterable[str] = ()) -> list[Entry]:
 
 def held_values(entries: list[Entry], fixed: Mapping[str, float]) -> dict[Entry, float]:
     """The entries that `fixed` names. A velocity held at no spread has no covariances either."""
-    held = {}
+    held: dict[Entry, float] = {}
     for name in sorted(fixed, key=lambda name: "[" in name):
         named = [
             entry
@@ -118,7 +118,7 @@ class Coordinates:
         return vector
 
     def arrays(self, vectors: np.ndarray) -> dict[str, np.ndarray]:
-        """The model's fields for vectors (..., Q), which may be complex."""
+        """The model's fields for one vector (Q,) or a batch (B, Q), which may be complex."""
         batch = vectors.shape[:-1]
         arrays = {
             name: np.array(np.broadcast_to(array, batch + array.shape), vectors.dtype)
@@ -131,8 +131,9 @@ class Coordinates:
             value = values[..., position]
             if entry.field == "rho":  # The smoothnesses come earlier, so they are in place.
                 limits = self._rho_limits(arrays["smoothness"]) if limits is None else limits
-                value = value * limits[..., *entry.index]
-            arrays[entry.field][..., *entry.index] = arrays[entry.field][..., *entry.mirror] = value
+                value = value * limits[..., entry.index[0], entry.index[1]]
+            batch_last = np.moveaxis(arrays[entry.field], 0, -1) if batch else arrays[entry.field]
+            batch_last[entry.index] = batch_last[entry.mirror] = value
         return arrays
 
     def model(self, vector: np.ndarray) -> Model:
@@ -187,7 +188,8 @@ class Coordinates:
         for entry in symmetric:
             if (entry.field, entry.index[:-2]) in moving:
                 keys = [(entry.field, entry.index[:-2], axis) for axis in entry.index[-2:]]
-                cells.append((entry, *(places.setdefault(key, len(places)) for key in keys)))
+                a, b = (places.setdefault(key, len(places)) for key in keys)
+                cells.append((entry, a, b))
         constant = np.diag([float(key[0] == "rho") for key in places]).reshape(
             len(places), len(places)
         )

@@ -14,10 +14,8 @@ from kernels.inference.coordinates import (
     held_values,
     holding,
 )
-from kernels.inference.cusps import ascend_past_cusps
-from kernels.inference.hops import promising_hops, standing_start
-from kernels.inference.multistep import ascend_in_steps
-from kernels.inference.optimiser import Ascent, Report, ascend
+from kernels.inference.finishing import climb_in_steps, climb_jointly
+from kernels.inference.optimiser import Ascent, Report
 from kernels.inference.problem import CheapLikelihoods, Problem
 from kernels.inference.results import Fit, Progress
 from kernels.inference.search import best_ascents, rivals, starting_models
@@ -27,19 +25,10 @@ from kernels.inference.summary import summarise_evaluation, summarise_fit
 from kernels.models import Model
 from kernels.points import Observations
 
-# A fit has converged when a Newton step promises less log-likelihood than this.
-TOLERANCE = 0.01
-MAX_ITERATIONS = 80
-
 _JOINT_EFFORT = Effort(patch=12, neighbours=100, steps_back=2, max_values=2500)
 _WARM_EFFORT = Effort(patch=16, neighbours=200, steps_back=4, max_values=8000)
 # Below this size the full likelihood is as quick as its warm start.
 _WORTH_WARMING = 1500
-# If the full likelihood climbs this far from the warm start, the cheap ones were a poor guide.
-_SURPRISE = 4.0
-# Hops are rationed by the cost of a step: four at the paper's size, and none at ten times that.
-_HOP_OPERATIONS = 1.5e11
-_HOP_ROUNDS = 3
 _SINGULAR = (
     "The model's covariance matrix is singular on these points, so it has no likelihood. "
     "Add a nugget, or give the velocity some spread."
@@ -78,10 +67,12 @@ def fit(
     ]
     free = starts[0].free
     contenders = _warm_starts(problem, starts, reporter)
-    if settings.procedure == "multistep" and name != "M5":
-        best = _in_steps(problem, Coordinates(contenders[0], free, scales), reporter)
-    else:
-        best = _jointly(problem, [Coordinates(each, free, scales) for each in contenders], reporter)
+    in_steps = settings.procedure == "multistep" and name != "M5"
+    try:
+        climb = climb_in_steps if in_steps else climb_jointly
+        best = climb(problem, [Coordinates(each, free, scales) for each in contenders], reporter)
+    except np.linalg.LinAlgError:
+        raise InputError(_SINGULAR) from None
     return summarise_fit(problem, best, free)
 
 
@@ -160,73 +151,3 @@ def _warm_starts(
         starts = [Coordinates(ascent.model, free, scales) for ascent in rivals(ascents, scales)[:3]]
         ascents = climb(_WARM_EFFORT, starts, 0.1, 25, "Warm start")
     return [ascent.model for ascent in rivals(ascents, scales)[:3]]
-
-
-def _in_steps(problem: Problem, start: Coordinates, reporter: Callable[[str], Report]) -> Ascent:
-    likelihood, n_mean_terms = (
-        problem.likelihood(start.template),
-        problem.observations.design.shape[1],
-    )
-    try:
-        return ascend_in_steps(likelihood, start, n_mean_terms, TOLERANCE, reporter)
-    except np.linalg.LinAlgError:
-        raise InputError(_SINGULAR) from None
-
-
-def _jointly(
-    problem: Problem, starts: list[Coordinates], reporter: Callable[[str], Report]
-) -> Ascent:
-    """The highest maximum of the full likelihood from the starts, and from hops if in doubt."""
-    first, ascents = starts[0], []
-    likelihood = problem.likelihood(first.template)
-    # A few values make a flat likelihood, where a shoulder can pass for the top.
-    tolerance = TOLERANCE if len(problem.observations) > _WORTH_WARMING else TOLERANCE / 10
-    heights: list[float] = []
-    stage = f"{problem.likelihood_name.capitalize()} {problem.settings.method.upper()}"
-    show = reporter(stage)
-
-    def climbing(loglik: float, model: Model) -> None:
-        heights.append(loglik)
-        show(loglik, model)
-
-    def checking(loglik: float, model: Model) -> None:
-        """Shows the best so far, so that the picture does not follow every trial."""
-        if loglik < best().loglik:
-            loglik, model = best().loglik, best().model
-        reporter(f"{stage}: checking other maxima")(loglik, model)
-
-    def best() -> Ascent:
-        return max(ascents, key=lambda ascent: ascent.loglik)
-
-    def finish(model: Model) -> None:
-        start, report = (
-            Coordinates(model, first.free, first.scales),
-            checking if ascents else climbing,
-        )
-        to_beat = best().loglik if ascents else -np.inf
-        with suppress(np.linalg.LinAlgError):
-            ascents.append(
-                ascend_past_cusps(
-                    likelihood, start, problem.layout, tolerance, MAX_ITERATIONS, report, to_beat
-                )
-            )
-
-    for start in starts:
-        finish(start.template)
-    if not ascents:
-        raise InputError(_SINGULAR)
-    if not any(entry.field == "mu_v" for entry in first.free):
-        return best()
-    in_doubt = len(starts) > 1 or best().loglik > heights[0] + _SURPRISE
-    for _ in range(_HOP_ROUNDS * in_doubt):
-        before, count = best(), int(_HOP_OPERATIONS / problem.operations)
-        for model in promising_hops(likelihood, before, first, count, checking):
-            finish(model)
-        if best().loglik < before.loglik + 1:
-            break
-    if standing := standing_start(best().model, first):
-        with suppress(np.linalg.LinAlgError):
-            trial = ascend(likelihood, standing, 0.1, 12, checking, best().loglik)
-            if trial.loglik > best().loglik:
-                finish(trial.model)
-    return best()

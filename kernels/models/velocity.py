@@ -17,8 +17,8 @@ def matern_radius(smoothness: float, correlation: float) -> float:
     factor = 2 ** (1 - smoothness) / special.gamma(smoothness)
     for _ in range(10):
         r = np.exp(log_r)
-        above = np.count_nonzero(factor * r**smoothness * special.kv(smoothness, r) > correlation)
-        above = int(np.clip(above, 1, 32))
+        values = factor * r**smoothness * special.kv(smoothness, r)
+        above = int(np.clip(np.count_nonzero(values > correlation), 1, 32))
         log_r = np.linspace(log_r[above - 1], log_r[above], 33)
     return float(np.exp(log_r[16]))
 

@@ -120,7 +120,7 @@ class _Batch:
 
     def _arguments(
         self, values: np.ndarray, model: Model, columns: np.ndarray, spare_rows: int = 0
-    ) -> tuple[np.ndarray, ...]:
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         values[self._diagonal] += model.nugget[self._diagonal_variable]
         width = (self._groups[:, loops.SIZE].max() + 7) // 16 * 16 + 8
         work = np.zeros((width + max(columns.shape[1], spare_rows) + 4, width))
