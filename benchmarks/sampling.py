@@ -43,16 +43,14 @@ def draw(form: str, side: int) -> None:
     kernels.simulate(model, axis, axis, TIMES, seed)
 
 
-def _gstools_seconds() -> float:
+def _draw_with_gstools() -> None:
     import gstools
 
     axis = np.linspace(0, 1, SIDE)
-    start = time.perf_counter()
     for nu in (0.5, 1.5):
         # GSTools puts a factor sqrt(ν) in its Matérn's argument.
         model = gstools.Matern(dim=3, nu=nu, len_scale=0.23 * np.sqrt(nu))
         gstools.SRF(model, seed=next(_draws)).structured([axis, axis, TIMES])
-    return time.perf_counter() - start
 
 
 def _median_seconds(work: Callable[[], None], repeats: int) -> float:
@@ -74,7 +72,7 @@ def _peak_gigabytes_of_large_draw() -> float:
 def measure() -> list[Row]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
         memory = fresh.submit(_peak_gigabytes_of_large_draw).result()
-    baseline = _gstools_seconds()
+    baseline = _median_seconds(_draw_with_gstools, 3)
     rows = []
     for form in ("closed", "gaussian"):
         usual = _median_seconds(lambda form=form: draw(form, SIDE), 31)

@@ -43,14 +43,14 @@ class Edge:
     def end(self) -> np.ndarray:
         return self.middle + _EDGE_REACH * self.softness
 
-    def window(self, wx: np.ndarray, wy: np.ndarray) -> np.ndarray:
-        """Shape (y, x)."""
+    def profiles(self, wx: np.ndarray, wy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The window is the product of these two."""
         floor = ndtr(-_EDGE_REACH)
         along_x, along_y = (
             np.clip((ndtr((middle - np.abs(w)) / softness) - floor) / (1 - 2 * floor), 0, 1)
             for w, middle, softness in zip((wx, wy), self.middle, self.softness, strict=True)
         )
-        return np.outer(along_y, along_x)
+        return along_x, along_y
 
     def share_passed(self, thicknesses: np.ndarray, elongation: np.ndarray) -> np.ndarray:
         """Roughly, the part of each Gaussian's peak that the window lets through."""
@@ -90,10 +90,18 @@ class Band:
         weights[[0, -1] if self.upper is None else 0] /= 2
         return weights
 
+    @cached_property
+    def _profiles(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """What passes the upper edge, and what passes the lower one."""
+        return [
+            edge.profiles(self.wx, self.wy) if edge else (0 * self.wx + fill, 0 * self.wy + fill)
+            for edge, fill in ((self.upper, 1), (self.lower, 0))
+        ]
+
     def window(self, rows: slice) -> np.ndarray:
-        wx, wy = self.wx, self.wy[rows]
-        window = self.upper.window(wx, wy) if self.upper else np.ones((wy.size, wx.size))
-        return window - self.lower.window(wx, wy) if self.lower else window
+        """The band's share of each frequency (y, x)."""
+        upper, lower = (np.outer(along_y[rows], along_x) for along_x, along_y in self._profiles)
+        return upper - lower
 
 
 def lay_out(extent: np.ndarray, side: np.ndarray, count: int) -> list[Band]:

@@ -17,7 +17,7 @@ from kernels.sampling.spectra import LowSpectra, Spectra, TopSpectra
 # From a band's number and the shape (variable, time, 2, y frequency, x frequency) to its noise.
 NoiseSource = Callable[[int, tuple[int, ...]], np.ndarray]
 
-_CHUNK_BYTES = 2_500_000
+_CHUNK_BYTES = 3_200_000
 _THREADS = 2
 _MAX_ADDED_VARIANCE = 5e-4
 
