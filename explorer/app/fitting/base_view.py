@@ -10,7 +10,7 @@ import panel as pn
 import panel_material_ui as mui
 
 from explorer.analysis.reproduce import command_line, python_lines
-from explorer.app.fitting.form import Form, flexible, segments
+from explorer.app.fitting.form import Form, flexible, plot_box, segments
 from explorer.app.fitting.session import FitStore
 from explorer.app.view import Download, View
 from explorer.sources.selection import Selection
@@ -71,8 +71,9 @@ class Panes:
     def show(self, label: str) -> None:
         if label not in self._built:
             self._built[label] = self._builders[label]()
-        if self.layout.objects != [self._built[label]]:
-            self.layout.objects = [self._built[label]]
+            self.layout.append(self._built[label])
+        for name, pane in self._built.items():
+            pane.visible = name == label
 
 
 def page_of(*parts: Any) -> pn.Column:
@@ -84,8 +85,7 @@ def tall_figure(figure: Any, basis: int, grow: int = 1) -> pn.Column:
         sizing_mode="stretch_width",
         stylesheets=[f":host {{ height: {FIGURE_HEIGHT} !important; }}"],
     )
-    pane = pn.pane.Bokeh(figure, sizing_mode="stretch_width", margin=0)
-    return pn.Column(pane, styles=flexible(basis, grow))
+    return plot_box(figure, styles=flexible(basis, grow))
 
 
 def data_download(subject: Subject | None) -> list[Download]:

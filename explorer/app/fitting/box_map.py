@@ -127,7 +127,7 @@ class BoxMap:
             south, north = max(south, -90), min(north, 90)
             east = min(east, west + 360)
         if south < north:
-            self._take(tuple(round(edge, digits) for edge in (west, south, east, north)))  # type: ignore[arg-type]
+            self._take(tuple(round(edge, digits) for edge in (west, south, east, north)))
 
 
 def _evenly(axis: np.ndarray) -> np.ndarray:

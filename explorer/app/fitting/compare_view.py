@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import panel as pn
-import panel_material_ui as mui
 
 from explorer.app.fitting import markup
 from explorer.app.fitting.base_view import (
@@ -83,10 +83,12 @@ class CompareView(FittingView):
         )
         self._cancel = button("Cancel", fits.cancel, color="error", size="medium", width=110)
         self._table = markup.pane("comparison")
-        self._adopt = mui.MenuButton(
-            label="Look at one fit", variant="outlined", size="small", margin=(8, 0)
+        self._openers: dict[str, Any] = {}
+        self._adopt = wrapping(
+            markup.pane("hint", markup.muted("Look at one fit:"), sizing_mode=None, align="center"),
+            gap=8,
+            margin=(8, 0),
         )
-        self._adopt.on_click(lambda event: self._open(event.new))
         figure = tall_figure(self._matrix.figure, 540)
         side = pn.Column(self._table, self._adopt, self._progress.layout, styles=flexible(640))
         self._layout = page_of(
@@ -112,22 +114,30 @@ class CompareView(FittingView):
         entries = self._compared.comparison.entries if self._compared else ()
         return {entry.label: entry.result for entry in entries if entry.result}
 
-    def _open(self, item: Any) -> None:
-        label = item["label"] if isinstance(item, dict) else item
+    def _offer_fits(self) -> None:
+        results = self._results()
+        for label in results:
+            if label not in self._openers:
+                self._openers[label] = button(label, partial(self._open, label))
+        buttons = [self._openers[label] for label in results]
+        if self._adopt.objects[1:] != buttons:
+            self._adopt.objects = [self._adopt[0], *buttons]
+        self._adopt.visible = bool(buttons)
+
+    def _open(self, label: str) -> None:
         if self._compared and label in self._results():
-            self.fits.adopt(Fitted(self._results()[label], self._compared.subject))
+            self.fits.adopt(Fitted(self._results()[label], self._compared.subject, opened=True))
             self.store.open("fit")
 
     def refresh(self) -> None:
         fits = self.fits
-        if not fits.activity:
-            # A comparison that was opened from a file brings its own tab forward.
-            fresh = [k for k, found in fits.compared.items() if found is not self._known.get(k)]
-            self._known = fits.compared
-            if fresh and self._kind not in fresh:
-                self._tabs.value = next(label for label, kind in KINDS.items() if kind in fresh)
-        else:
-            self._known = fits.compared
+        fresh = [
+            kind for kind, found in fits.compared.items() if found is not self._known.get(kind)
+        ]
+        self._known = fits.compared
+        # A comparison that was opened from a file brings its own tab forward.
+        if fresh and self._kind not in fresh and not fits.activity:
+            self._tabs.value = next(label for label, kind in KINDS.items() if kind in fresh)
         compared = self._compared
         activity = fits.activity if fits.activity and fits.activity.kind == self._kind else None
         self.form.refresh()
@@ -136,8 +146,7 @@ class CompareView(FittingView):
         self._run.param.update(visible=not fits.activity, disabled=blocked)
         self._cancel.visible = bool(fits.activity)
         self._progress.show(fits.activity)
-        items = [{"label": label} for label in self._results()]
-        self._adopt.param.update(items=items, visible=bool(items))
+        self._offer_fits()
         title, words = _INTRODUCTIONS[self._kind]
         body = table_of(compared, activity) if compared else markup.tag("p", words)
         self._table.object = markup.joined(

@@ -33,7 +33,7 @@ def data_select(fits: FitStore, form: Form) -> mui.Select:
         found |= {f"Folder: {name}": ("folder", (name,)) for name in fits.listing}
         choice = fits.choice
         if choice.kind in ("folder", "upload") and len(choice.names) != 1:
-            found[name_of(choice) if choice.names else "No file"] = (choice.kind, choice.names)
+            found[name_of(choice)] = (choice.kind, choice.names)
         return {"options": found, "searchable": len(found) > 15}
 
     def opened(choice: Choice, origin: Origin) -> Choice:
@@ -41,8 +41,8 @@ def data_select(fits: FitStore, form: Form) -> mui.Select:
         fresh = Choice.of_sample(names[0]) if kind == "sample" else Choice(kind, names)
         return replace(fresh, settings=choice.portable_settings)
 
-    select = mui.Select(label="Data", styles=flexible(260, 4), **FIELD)
-    select.param.watch(lambda event: event.new and fits.list_folder(), "dropdown_open")
+    select = mui.Select(label="Data", styles=flexible(260, 4) | {"max-width": "560px"}, **FIELD)
+    select.param.watch(lambda event: fits.list_folder() if event.new else None, "dropdown_open")
     return form.bind(select, lambda choice: (choice.kind, choice.names), opened, options)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import panel as pn
@@ -15,7 +15,7 @@ from explorer.analysis import diagnostics
 from explorer.analysis.prepare import Prepared, prepare
 from explorer.app import theme
 from explorer.app.fitting import field_maps, markup, tasks
-from explorer.app.fitting.form import FIELD, flexible, segments, wrapping
+from explorer.app.fitting.form import FIELD, flexible, plot_box, segments, wrapping
 from explorer.app.fitting.maps import Ground, MapSheet
 from explorer.app.fitting.progress import place_in_words
 from explorer.app.fitting.slot import JobSlot
@@ -56,10 +56,6 @@ class Case:
         return prepare(self.dataset, self.preparation)
 
 
-def _plot(figure: Any, **options: Any) -> pn.pane.Bokeh:
-    return pn.pane.Bokeh(figure, sizing_mode="stretch_width", margin=0, **options)
-
-
 class DiagnosticPane:
     """Subclasses fill `figures`, and write `_work` and `_draw`."""
 
@@ -87,8 +83,8 @@ class DiagnosticPane:
         self.words.object = markup.muted("Working it out…")
         self.fits.store.background(
             partial(self._work, case),
-            lambda tables: serial == self._serial and self._finish(case, tables),
-            lambda error: serial == self._serial and self._crashed(error),
+            lambda tables: self._finish(case, tables) if serial == self._serial else None,
+            lambda error: self._crashed(error) if serial == self._serial else None,
         )
 
     def _finish(self, case: Case, tables: Tables) -> None:
@@ -133,7 +129,7 @@ class ResidualPane(DiagnosticPane):
         self._first.param.watch(self._again, "value_throttled")
         self.figures.objects = [
             wrapping(self._which, self._first, styles={"flex-basis": "100%"}),
-            _plot(self._maps.figure),
+            plot_box(self._maps.figure),
         ]
 
     def _again(self, _: object) -> None:
@@ -172,7 +168,7 @@ class ForecastPane(DiagnosticPane):
         super().__init__(fits)
         self._maps = MapSheet(fits.store, "forecast maps", 1300, 620)
         self._slot = JobSlot(fits.store, fits.queue)
-        self.figures.objects = [_plot(self._maps.figure)]
+        self.figures.objects = [plot_box(self._maps.figure)]
 
     def _begin(self, case: Case) -> None:
         self._tables = {}
@@ -230,9 +226,9 @@ class CorrelationPane(DiagnosticPane):
         curve.add_tools(HoverTool(renderers=[points], tooltips=tooltips))
         self._pair = mui.Select(label="Lagged correlation of", **FIELD)
         self._pair.param.watch(self._pair_changed, "value")
-        self._side = pn.Column(self._pair, _plot(curve), styles=flexible(360), margin=(8, 0))
+        self._side = pn.Column(self._pair, plot_box(curve), styles=flexible(360), margin=(8, 0))
         self.figures.objects = [
-            pn.Column(_plot(self._maps.figure), styles=flexible(700, 4)),
+            plot_box(self._maps.figure, styles=flexible(700, 4)),
             self._side,
         ]
 

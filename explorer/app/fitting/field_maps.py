@@ -61,7 +61,7 @@ def lag_rows(lagged: xr.Dataset, physical: bool) -> tuple[Ground, list[MapRow]]:
         for step, values in zip(lagged["dt"].values, lagged[name].values, strict=True):
             peak = np.nanargmax(values) if np.isfinite(values).any() else None
             mark = None if peak is None else (float(x[peak]), float(y[peak]))
-            caption = f"{step:g}{' h' if physical else ''} later" if step else "same time"
+            caption = f"t + {step:g}{' h' if physical else ''}" if step else "same time"
             if mark:
                 caption += f": peak at {mark[0]:.3g}, {mark[1]:.3g}".replace("-", "−")
             tiles.append(Tile(caption, values.ravel(), scale, mark=mark))
@@ -84,6 +84,8 @@ def step_captions(dataset: xr.Dataset) -> list[str]:
     stamps = [str(stamp).replace("T", " ") for stamp in dataset["stamp"].values]
     if not dataset.attrs.get("calendar"):
         return [f"t = {stamp}" for stamp in stamps]
+    if all(stamp.endswith(" 00:00") for stamp in stamps):
+        return [stamp.removesuffix(" 00:00") for stamp in stamps]
     days = [stamp.partition(" ")[0] for stamp in stamps]
     return [
         stamp.partition(" ")[2] if index and days[index - 1] == days[index] else stamp

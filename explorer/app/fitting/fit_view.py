@@ -112,7 +112,7 @@ class FitView(FittingView):
                 self._load, self._back, upload_button(self.fits, "Open a result"), margin=(4, 0)
             ),
             self._details,
-            styles=flexible(370, **{"max-height": FIGURE_HEIGHT, "overflow": "hidden auto"}),
+            styles=flexible(370) | {"max-height": FIGURE_HEIGHT, "overflow": "hidden auto"},
         )
         return wrapping(figure, card, gap=14)
 
@@ -136,6 +136,12 @@ class FitView(FittingView):
 
     def refresh(self) -> None:
         fits = self.fits
+        if fits.fitted is not self._described:
+            self._described = fits.fitted
+            self._headline.object = summary.headline(fits.fitted)
+            self._details.object = summary.details(fits.fitted)
+            if fits.fitted.opened:
+                self._tabs.value = FIGURE
         self._panes.show(self._tabs.value)
         self.form.refresh()
         self._size.refresh()
@@ -160,10 +166,6 @@ class FitView(FittingView):
         # A result that is not the one in the figure steps back.
         faded = {"opacity": "0.55" if fitted and (self._back.visible or fits.activity) else "1"}
         self._headline.styles = self._details.styles = faded
-        if fitted is not self._described:
-            self._described = fitted
-            self._headline.object = summary.headline(fitted)
-            self._details.object = summary.details(fitted)
 
     def _overlays(self, subject: Subject) -> list[Overlay]:
         sliders, fit = self.store.sliders, self._fit_overlay(subject)
@@ -175,9 +177,9 @@ class FitView(FittingView):
         law = velocity_law(own, subject.physical)
         is_truth = subject.truth and subject.truth.to_dict() == own.to_dict()
         if fit:
-            overlays.append(replace(fit, dash="solid"))
+            overlays.append(replace(fit, dash=()))
         if law and not is_truth and (fit is None or sliders != self._sliders_when_fitted):
-            overlays.append(Overlay("Sliders", law, SLIDERS_COLOUR, "dashed", 2.0))
+            overlays.append(Overlay("Sliders", law, SLIDERS_COLOUR, (6, 4), 2.0))
         return overlays
 
     def _fit_overlay(self, subject: Subject) -> Overlay | None:

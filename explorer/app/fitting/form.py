@@ -53,7 +53,12 @@ def several(label: str, hint: str = "") -> mui.MultiChoice:
     }
     looks = {name: value for name, value in FIELD.items() if name != "size"}
     raised = ".MuiInputLabel-root { transform: translate(10px, -9px) scale(0.68) !important; }"
-    return mui.MultiChoice(label=label, stylesheets=[raised], helper_text=hint, sx=compact, **looks)
+    widget = mui.MultiChoice(
+        label=label, helper_text=hint, sx=compact, stylesheets=[raised], **looks
+    )
+    # Left open, the list has lost the keyboard's focus and covers what the choice changes.
+    widget.param.watch(lambda _: widget.param.update(dropdown_open=False), "value")
+    return widget
 
 
 def wrapping(*parts: Any, gap: int = 10, **options: Any) -> pn.Row:
@@ -62,8 +67,14 @@ def wrapping(*parts: Any, gap: int = 10, **options: Any) -> pn.Row:
     return pn.Row(*parts, styles=styles, **{"sizing_mode": "stretch_width", "margin": 0} | options)
 
 
-def flexible(basis: int, grow: int = 1, **styles: str) -> dict[str, str]:
-    return {"flex": f"{grow} 1 {basis}px", "min-width": "0", **styles}
+def plot_box(figure: Any, **options: Any) -> pn.Column:
+    """Hiding a Bokeh pane does not hide its figure; hiding this does."""
+    looks = {"sizing_mode": "stretch_width", "margin": 0}
+    return pn.Column(pn.pane.Bokeh(figure, **looks), **looks | options)
+
+
+def flexible(basis: int, grow: int = 1) -> dict[str, str]:
+    return {"flex": f"{grow} 1 {basis}px", "min-width": "0"}
 
 
 class Form:

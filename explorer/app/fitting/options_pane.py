@@ -33,7 +33,7 @@ MODELS = {
 
 def main_options(form: Form) -> list[Any]:
     def with_model(choice: Choice, model: str) -> Choice:
-        only_m3 = {} if model == "M3" else {"heights": None, "time_origin": 0.0}
+        only_m3: dict[str, Any] = {} if model == "M3" else {"heights": None, "time_origin": 0.0}
         return replace(choice, settings=replace(choice.settings, model=model, **only_m3))
 
     model = mui.Select(label="Model", options=MODELS, styles=flexible(200, 0), **FIELD)
@@ -101,7 +101,7 @@ def options_pane(form: Form) -> pn.Row:
             markup.pane("group", markup.joined([markup.tag("h3", title), markup.muted(hint)])),
             pn.Spacer(height=6),
             *widgets,
-            styles=flexible(240, **{"max-width": "380px"}),
+            styles=flexible(240) | {"max-width": "380px"},
             margin=(10, 0),
         )
         for (title, hint), widgets in groups.items()

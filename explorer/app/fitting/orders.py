@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
+
 from explorer.analysis.request import Preparation, Request
 from explorer.analysis.wind import velocity_law
 from explorer.app import simulation
@@ -93,7 +95,7 @@ def simulated_field(sliders: Sliders, cells: int) -> xr.Dataset:
     stride = math.ceil(sliders.grid / cells)
     axis = simulation.axis(sliders)[::stride]
     values = simulation.field(sliders)[:, :, ::stride, ::stride]
-    dataset = labelled.from_field(values, axis, axis, simulation.TIMES)
+    dataset = labelled.from_field(values, axis, axis, np.array(simulation.TIMES))
     law = velocity_law(sliders.to_model(), physical=False)
     if law is None:
         return dataset

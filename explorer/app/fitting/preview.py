@@ -161,5 +161,5 @@ def _contents(source: Source, selection: Selection) -> Contents:
 def name_of(choice: Choice) -> str:
     if choice.kind == "sample":
         return bundled.sample(choice.names[0]).title
-    first, *others = (name.rpartition("/")[2] for name in choice.names)
+    first, *others = (name.rpartition("/")[2] for name in choice.names or ["No file"])
     return f"{first} and {len(others)} more" if others else first

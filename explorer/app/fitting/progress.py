@@ -9,6 +9,7 @@ from bokeh.models import BasicTicker, ColumnDataSource, NumeralTickFormatter
 
 from explorer.app import theme
 from explorer.app.fitting import markup
+from explorer.app.fitting.form import plot_box
 
 if TYPE_CHECKING:
     from explorer.app.fitting.session import Activity
@@ -36,7 +37,7 @@ class ProgressCard:
         plot.xaxis.ticker = BasicTicker(min_interval=1)
         plot.yaxis.ticker = BasicTicker(desired_num_ticks=3)
         plot.yaxis.formatter = NumeralTickFormatter(format="0,0.[00]")
-        self._plot = pn.pane.Bokeh(plot, sizing_mode="stretch_width", margin=0)
+        self._plot = plot_box(plot)
         self.layout = pn.Column(self._words, self._plot, sizing_mode="stretch_width", visible=False)
 
     def show(self, activity: Activity | None) -> None:

@@ -13,7 +13,7 @@ from explorer.app.fitting import form as forms
 from explorer.app.fitting import markup
 from explorer.app.fitting.box_map import BoxMap
 from explorer.app.fitting.field_maps import value_rows
-from explorer.app.fitting.form import FIELD, Form, changed, flexible, several, wrapping
+from explorer.app.fitting.form import FIELD, Form, changed, flexible, plot_box, several, wrapping
 from explorer.app.fitting.maps import Ground, MapSheet
 from explorer.app.fitting.orders import Choice
 from explorer.app.fitting.sheet import shortened
@@ -46,8 +46,8 @@ class SelectionPane:
         self._cells = form.select("Cells to keep", "cells", cells)
         self._reading = self._reading_fields()
         self._notes = markup.pane("data-notes")
-        self._box_pane = pn.pane.Bokeh(self._box_map.figure, sizing_mode="stretch_width", margin=0)
-        self._map_pane = pn.pane.Bokeh(self._maps.figure, sizing_mode="stretch_width", margin=0)
+        self._box_pane = plot_box(self._box_map.figure)
+        self._map_pane = plot_box(self._maps.figure, margin=(8, 0))
         controls = [self._files_field(), self._cells, self._selection, self._reading]
         self.layout = wrapping(
             pn.Column(*controls, styles=flexible(290, 0), margin=(4, 0)),
@@ -207,26 +207,33 @@ class SelectionPane:
             pn.Row(steps, every, styles={"gap": "10px"}, sizing_mode="stretch_width"),
         ]
 
-    def _reading_fields(self) -> mui.Card:
+    def _reading_fields(self) -> pn.Column:
         def select(label: str, name: str, options: dict[str, str]) -> mui.Select:
-            widget = mui.Select(label=label, options={"As the file says": "", **options}, **FIELD)
+            widget = mui.Select(
+                label=label, options={"As the file says": "auto", **options}, **FIELD
+            )
             path = f"selection.reading.{name}"
-            return self._form.field(widget, path, lambda v: v or "", lambda v: v or None)
+            return self._form.field(
+                widget, path, lambda v: v or "auto", lambda v: None if v == "auto" else v
+            )
 
         speeds = {unit: unit for unit in ("m/s", "knots", "km/h", "mph", "cm/s")}
         times = {unit: unit for unit in ("seconds", "minutes", "hours", "days", "years")}
-        return mui.Card(
-            select("Date order", "date_order", {"Day first": "dmy", "Month first": "mdy"}),
-            select("Decimal mark", "decimal", {"Point": ".", "Comma": ","}),
-            select("Wind unit", "wind_unit", speeds),
-            select("Time unit", "time_unit", times),
-            self._form.text("Encoding", "selection.reading.encoding", "Such as cp1252"),
-            self._form.text("Sheet", "selection.reading.sheet", "Of a workbook"),
-            title="Reading options",
-            title_variant="body2",
-            collapsed=True,
-            outlined=True,
-            elevation=0,
-            sizing_mode="stretch_width",
-            margin=(8, 0),
-        )
+
+        def fields() -> list[Any]:
+            return [
+                select("Date order", "date_order", {"Day first": "dmy", "Month first": "mdy"}),
+                select("Decimal mark", "decimal", {"Point": ".", "Comma": ","}),
+                select("Wind unit", "wind_unit", speeds),
+                select("Time unit", "time_unit", times),
+                self._form.text("Encoding", "selection.reading.encoding", "Such as cp1252"),
+                self._form.text("Sheet", "selection.reading.sheet", "Of a workbook"),
+            ]
+
+        def toggled(event: Any) -> None:
+            drawer.param.update(objects=drawer.objects or fields(), visible=event.new)
+
+        switch = mui.Switch(label="Reading options", size="small", margin=(6, 0))
+        drawer = pn.Column(sizing_mode="stretch_width", visible=False)
+        switch.param.watch(toggled, "value")
+        return pn.Column(switch, drawer, sizing_mode="stretch_width")

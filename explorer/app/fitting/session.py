@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 class Fitted:
     result: Result
     subject: Subject
+    opened: bool = False  # asked for just now, from a file or a comparison
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,7 +227,7 @@ class FitStore(param.Parameterized):
             self.preview = opened.preview
             self.choose(opened.preview.choice)
         if isinstance(opened.saved, Result):
-            self.adopt(Fitted(opened.saved, opened.subject))
+            self.adopt(Fitted(opened.saved, opened.subject, opened=True))
             self.store.open("fit")
             return
         labels = tuple(entry.label for entry in opened.saved.entries)

@@ -63,7 +63,9 @@ def headline(fitted: Fitted) -> Html:
         words, tone = _VERDICTS[result.wind.verdict]
         sentence = result.wind.sentence
         if subject.truth:
-            sentence = re.sub(r"\bwind\b", "true velocity", sentence)
+            sentence = re.sub(
+                r"\bwind\b", "truth", sentence.replace("% of the wind", "% of the draws")
+            )
         parts.append(callout(words, sentence, tone))
     else:
         parts.append(callout("No wind.", "These data have none to check the fit against."))
@@ -187,7 +189,7 @@ def _true_value(estimate: Estimate, result: Result, truth: Model) -> float | Non
     field, true, fitted = _field(estimate), truth.to_dict(), result.model.to_dict()
     if field == "nugget":
         return float(truth.nugget[_index(estimate)[0]])
-    if field not in true or np.shape(true[field]) != np.shape(fitted.get(field)):
+    if field not in true or np.shape(true[field]) != np.shape(fitted.get(field, ())):
         return None
     if field == "sigma_v" and truth.form != result.model.form:
         return None

@@ -17,11 +17,11 @@ from explorer.app.store import Store
 from kernels.models import Model, VelocityLaw
 
 # The paper's red, green, blue and purple. The dashes tell them apart without the colours.
-STYLES = {
-    "M1": ("#e0453a", "dashed"),
-    "M2": ("#17a06b", "dotted"),
-    "M3": ("#2f7fe8", "solid"),
-    "M4": ("#a35ad6", "dashdot"),
+STYLES: dict[str, tuple[str, tuple[int, ...]]] = {
+    "M1": ("#e0453a", (10, 5)),
+    "M2": ("#17a06b", (2, 3)),
+    "M3": ("#2f7fe8", ()),
+    "M4": ("#a35ad6", (9, 3, 2, 3)),
 }
 STYLES |= {
     "closed": STYLES["M1"],
@@ -42,7 +42,7 @@ class Overlay:
     label: str
     law: VelocityLaw
     colour: str
-    dash: str = "solid"
+    dash: tuple[int, ...] = ()
     width: float = 2.4
 
     def applies(self, x: int, y: int) -> bool:
@@ -100,20 +100,28 @@ class WindMatrix:
         self._zeros = layer(f"{name} zeros", "xs", "ys")
         self._images = layer(f"{name} cloud", "image", "x", "y", "dw", "dh")
         self._histograms = layer(f"{name} histograms", "xs", "ys")
-        self._curves = layer(f"{name} curves", "xs", "ys", "colour", "dash", "width", "label", "on")
-        self._means = layer(f"{name} means", "x", "y", "colour")
+        self._curves = layer(f"{name} curves", "xs", "ys", "colour", "dash", "width")
+        self._means = layer(f"{name} means", "x", "y", "colour", "label", "across", "up")
         figure.multi_line("xs", "ys", source=self._zeros, color=theme.MUTED, alpha=0.25)
         figure.image_rgba("image", "x", "y", "dw", "dh", source=self._images)
         figure.patches(
             "xs", "ys", source=self._histograms, color=CLOUD_COLOUR, alpha=0.6, line_color=None
         )
-        curves = figure.multi_line(
+        figure.multi_line(
             "xs", "ys", source=self._curves, color="colour", line_dash="dash", line_width="width"
         )
-        figure.scatter(
-            "x", "y", source=self._means, marker="cross", size=9, color="colour", line_width=2
+        means = figure.scatter(
+            "x",
+            "y",
+            source=self._means,
+            marker="cross",
+            size=9,
+            color="colour",
+            line_width=2,
+            hit_dilation=2,
         )
-        figure.add_tools(HoverTool(renderers=[curves], tooltips="@label: @on"))
+        # Not on the curves: Bokeh's hit test of lines throws while their figure is hidden.
+        figure.add_tools(HoverTool(renderers=[means], tooltips="<b>@label</b><br>@across<br>@up"))
         self._subject: Subject | None = None
         self._key: list[str] = []
         self._frames: dict[tuple[int, int], Frame] = {}
@@ -156,7 +164,8 @@ class WindMatrix:
                 box = frame.box(cloud.limits[x], cloud.limits[y])
                 images.append({"image": cloud.image(x, y), **box})
             elif cloud:
-                edges = np.linspace(*cloud.limits[x], cloud.densities.shape[1] + 1)
+                low, high = cloud.limits[x]
+                edges = np.linspace(low, high, cloud.densities.shape[1] + 1)
                 heights = np.pad(np.repeat(cloud.densities[x] / self._peak, 2), 1)
                 histograms.append(frame.line(np.repeat(edges, 2), heights))
         lettering = self._axis_lettering(subject)
@@ -177,7 +186,8 @@ class WindMatrix:
         count, lettering = len(self._ranges), []
         for index in range(count):
             below, beside = self._frames[index, count - 1], self._frames[0 if index else 1, index]
-            for value in sheet.ticks(*self._ranges[index], 3 if count > 2 else 6):
+            low, high = self._ranges[index]
+            for value in sheet.ticks(low, high, 3 if count > 2 else 6):
                 label = sheet.tick_label(value)
                 lettering.append(text(float(below.x(value)), below.bottom - 10, label))
                 lettering.append(text(_LEFT - 5, float(beside.y(value)), label, "right"))
@@ -206,21 +216,22 @@ class WindMatrix:
         for index, (overlay, (_, left)) in enumerate(zip(overlays, key, strict=True)):
             style = vars(overlay)
             swatch = {"xs": np.array([left, left + 25.0]), "ys": np.full(2, -33.0)}
-            curves.append({**style, **swatch, "on": "95% region"})
+            curves.append(style | swatch)
             for (x, y), frame in self._frames.items():
                 if not overlay.applies(x, y):
                     continue
-                pair = f"{_component_name(x, count)}, {_component_name(y, count)}"
                 if x == y:
-                    line = frame.line(grids[x], densities[x, index] / peak)
-                    curves.append(
-                        {**style, **line, "on": f"density of {_component_name(x, count)}"}
-                    )
+                    curves.append(style | frame.line(grids[x], densities[x, index] / peak))
                     continue
-                line = frame.line(*overlay.law.outline(x, y, points=160).T)
-                curves.append({**style, **line, "on": f"95% region of {pair}"})
-                centre = frame.line(*overlay.law.mean[[x, y], None])
-                means.append({"x": float(centre["xs"][0]), "y": float(centre["ys"][0]), **style})
+                law = overlay.law
+                curves.append(style | frame.line(*law.outline(x, y, points=160).T))
+                centre = frame.line(*law.mean[[x, y], None])
+                across, up = (
+                    f"{_component_name(k, count)}: mean {law.mean[k]:.3g}, spread {law.sd[k]:.3g}"
+                    for k in (x, y)
+                )
+                place = {"x": float(centre["xs"][0]), "y": float(centre["ys"][0])}
+                means.append(style | place | {"across": across, "up": up})
         fill(self._curves, curves)
         fill(self._means, means)
 
