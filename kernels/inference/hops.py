@@ -15,7 +15,8 @@ from kernels.models import Model
 from kernels.models.transported import block_diagonal
 
 # (principal axis of the velocity's spread, distance in standard deviations), most useful first.
-_HOPS = ((0, 1.1), (0, -1.1), (0, 0.4), (0, -0.4), (1, 0.7), (1, -0.7), (2, 1.0), (2, -1.0))
+_HOPS = ((0, 1.1), (0, -1.1), (0, 0.4), (0, -0.4), (1, 0.7), (1, -0.7))
+_MIRRORS = np.array([-np.eye(2), [[1, 0], [0, -1]], [[-1, 0], [0, 1]], [[0, 1], [1, 0]]])
 _TRIAL_ITERATIONS = 4
 _FINISHED = 2
 _ROUGH = 0.4
@@ -39,8 +40,9 @@ def promising_hops(
         distance = np.abs(here.vector(trial.model) - here.vector(best.model)) / here.units(
             best.model
         )
-        moved = [far for far, entry in zip(distance, free, strict=True) if entry.field == "mu_v"]
-        return trial.loglik > best.loglik + 0.1 or max(moved, default=0) > 0.04
+        far = {"mu_v": 0.04, "sigma_v": 0.2}
+        moved = (d > far.get(entry.field, np.inf) for d, entry in zip(distance, free, strict=True))
+        return trial.loglik > best.loglik + 0.1 or any(moved)
 
     hopeful = [trial for trial in trials if prospect(trial) > best.loglik - 10 and elsewhere(trial)]
     return [trial.model for trial in sorted(hopeful, key=prospect, reverse=True)[:_FINISHED]]
@@ -54,13 +56,27 @@ def _nearby(model: Model, scales: Scales) -> list[Model]:
     sd = np.sqrt(np.maximum(variances[::-1], (0.4 * scales.spacing / scales.time_step) ** 2))
     size = sigma.shape[-1]
     rounder = sigma + 0.05 * np.einsum("...aa->...", sigma)[..., None, None] / size * np.eye(size)
-    return [
+    moved = [
         model.replace(
             mu_v=mu + (distance * sd[axis] * axes[:, -1 - axis]).reshape(mu.shape), sigma_v=rounder
         )
         for axis, distance in _HOPS
-        if axis < mu.size
     ]
+    mirrored = [model.replace(sigma_v=other) for other in _other_dependences(model, rounder)]
+    return [*moved[:2], *mirrored[:1], *moved[2:4], *mirrored[1:], *moved[4:]]
+
+
+def _other_dependences(model: Model, sigma: np.ndarray) -> list[np.ndarray]:
+    """Each velocity's own law kept, with the first one's deviations mirrored about its mean."""
+    law = model.velocity_law()
+    if law is None or not law.joint or np.linalg.eigvalsh(sigma)[0] <= 0:
+        return []
+    root, others = np.linalg.cholesky(sigma[:2, :2]), []
+    for mirror in _MIRRORS:
+        change = np.eye(len(sigma))
+        change[:2, :2] = root @ mirror @ np.linalg.inv(root)
+        others.append(change @ sigma @ change.T)
+    return others
 
 
 def standing_start(model: Model, coordinates: Coordinates) -> Coordinates | None:
