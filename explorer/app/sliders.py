@@ -9,6 +9,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -177,8 +178,7 @@ class Sliders:
         """The largest valid |ρ|, rounded down to what the slider can show."""
         form = "closed" if self.model == "M5" else self.form
         dimensions = 3 if self.has_heights else 2
-        limit = kernels.rho_limit(self.smoothness1, self.smoothness2, form, dimensions)
-        return math.floor(limit * 1000 + 1e-9) / 1000
+        return _rho_limit(self.smoothness1, self.smoothness2, form, dimensions)
 
     @property
     def metres_per_second(self) -> float:
@@ -186,11 +186,11 @@ class Sliders:
         return self.km / self.hours / 3.6
 
     def to_model(self) -> kernels.Model:
-        return kernels.model_from_dict(self._description(1.0, 1.0))
+        return _model(self, 1.0, 1.0)
 
     def to_physical_model(self) -> kernels.Model:
         """The same model in km and hours."""
-        return kernels.model_from_dict(self._description(self.km, self.hours))
+        return _model(self, self.km, self.hours)
 
     def _description(self, side: float, step: float) -> dict[str, Any]:
         separate = self.model in ("M1", "M4")
@@ -260,6 +260,17 @@ class Sliders:
 
 
 CONTROLS = controls_of(Sliders)
+
+
+# One redraw asks for the same model and the same limit several times.
+@lru_cache(maxsize=64)
+def _model(sliders: Sliders, side: float, step: float) -> kernels.Model:
+    return kernels.model_from_dict(sliders._description(side, step))
+
+
+@lru_cache(maxsize=64)
+def _rho_limit(nu1: float, nu2: float, form: str, dimensions: int) -> float:
+    return math.floor(kernels.rho_limit(nu1, nu2, form, dimensions) * 1000 + 1e-9) / 1000
 
 
 def tilt_root(correlation: float) -> np.ndarray:

@@ -192,10 +192,16 @@ class Store(param.Parameterized):
         parts = [self.views[scene.view], *self.always_drawn]
 
         def show(results: list[Any]) -> None:
-            # One message for the whole frame, so that the browser paints once.
+            try:
+                # One message for the figure, so that the browser paints once, and sent first.
+                with pn.io.hold(self._document):
+                    parts[0].show(scene, results[0])
+            except Exception as error:
+                self._fail(error)
+                return
             with pn.io.hold(self._document):
                 try:
-                    for part, result in zip(parts, results, strict=True):
+                    for part, result in zip(parts[1:], results[1:], strict=True):
                         part.show(scene, result)
                     self.drawn = scene
                 except Exception as error:

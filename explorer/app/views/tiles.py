@@ -83,7 +83,7 @@ class Tiles:
         plot.image(source=self._bar, color_mapper=self._mapper)
         labels = plot.text(
             source=self._labels,
-            level="annotation",  # not clipped, so it can spill into the borders
+            level="overlay",  # spills into the borders, and is not repainted with the images
             text_font={"value": FONT},
             **{name: name for name in _LABEL if name not in ("x", "y", "text")},
         )
@@ -167,7 +167,8 @@ class Tiles:
             size, style = {"tick": (12, "normal"), "axis": (13, "normal")}.get(role, (15, "bold"))
             angle = np.pi / 2 if align == "upright" else 0
             anchor = "center" if align == "upright" else align
-            labels.append((x, y, text, *shift, anchor, angle, f"{size}px", style))
+            if text:
+                labels.append((x, y, text, *shift, anchor, angle, f"{size}px", style))
 
         low, high = given.extent
         two_lines = bool(given.title) and any(given.columns)
