@@ -159,10 +159,9 @@ def exp(_context: Any, _value: Any) -> Any:
             return _call(builder, "fmuladd", a, b, constant(c))
 
         x = _larger(builder, values[0], constant(-600.0))
-        # Adding this rounds x / log 2, and leaves the biased exponent in the lowest bits.
-        rounder = 2.0**52 + 1023
-        biased = multiply_add(x, constant(1 / math.log(2)), rounder)
-        whole = builder.fsub(biased, constant(rounder))
+        whole = _call(builder, "rint", builder.fmul(x, constant(1 / math.log(2))))
+        # This sum's lowest bits are the exponent field of 2 ** whole.
+        biased = builder.fadd(whole, constant(2.0**52 + 1023))
         rest = _call(builder, "fmuladd", whole, constant(-math.log(2)), x)
         series = constant(1 / math.factorial(11))
         for power in range(10, -1, -1):

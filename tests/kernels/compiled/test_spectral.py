@@ -1,8 +1,10 @@
-import numba
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
-from kernels.compiled import spectral_lanes
 from kernels.compiled.spectral import (
     add_over_frequencies,
     add_over_lags,
@@ -10,19 +12,30 @@ from kernels.compiled.spectral import (
     merge_alike,
     multiply,
 )
-from kernels.compiled.spectral_lanes import LANES, load, store
+from kernels.compiled.spectral_lanes import LANES
+
+EXP_CHECK = """
+import numpy as np
+from kernels.compiled.jit import compiled
+from kernels.compiled.spectral_lanes import LANES, exp, load, store
+
+@compiled
+def exp_in_place(values):
+    for start in range(0, values.size, LANES):
+        store(values, start, exp(load(values, start)))
+
+arguments = np.linspace(-600, 700, 500 * LANES)
+values = arguments.copy()
+exp_in_place(values)
+print(np.abs(values / np.exp(arguments) - 1).max())
+"""
 
 
-def test_vector_exp_matches_numpy():
-    @numba.njit
-    def exp_in_place(values):
-        for start in range(0, values.size, LANES):
-            store(values, start, spectral_lanes.exp(load(values, start)))
-
-    arguments = np.linspace(-600, 700, 500 * LANES)
-    values = arguments.copy()
-    exp_in_place(values)
-    np.testing.assert_allclose(values, np.exp(arguments), rtol=1e-13)
+@pytest.mark.parametrize("processor", [{}, {"NUMBA_CPU_NAME": "generic"}])
+def test_vector_exp_matches_numpy(processor):
+    """Without fused multiply-add, fast-math rewrites the arithmetic differently."""
+    output = subprocess.check_output([sys.executable, "-c", EXP_CHECK], env=os.environ | processor)
+    assert float(output) < 2e-13
 
 
 @pytest.mark.parametrize("x_variance", [0.01, 3.0, 4000.0])
