@@ -6,9 +6,11 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import kernels
 from explorer.analysis import wind
@@ -49,7 +51,8 @@ def fit_prepared(
     started = time.perf_counter()
     if at is None:
         request = replace(request, settings=settings_for(request.settings, len(labels)))
-        fit = kernels.fit(prepared.observations, request.settings, progress)
+        with _blas_threads(prepared):
+            fit = kernels.fit(prepared.observations, request.settings, progress)
     elif at.n_variables == len(labels):
         fit = kernels.evaluate(prepared.observations, at, request.settings)
     else:
@@ -101,6 +104,17 @@ def fit_prepared(
         velocity=_velocity(fit, prepared.physical),
         wind=check,
     )
+
+
+def _blas_threads(prepared: Prepared) -> threadpool_limits:
+    """One BLAS thread for a nearly complete grid, and no limit otherwise.
+
+    The grid's solver makes thousands of small calls. BLAS threads spin between them, so a fit
+    becomes several times slower as soon as anything else wants a core.
+    """
+    import_module("scipy.linalg")  # A limit reaches only the libraries already loaded.
+    on_a_grid = "grid_shape" in prepared.dataset.attrs and np.isnan(prepared.values).mean() < 0.1
+    return threadpool_limits(1 if on_a_grid else None)
 
 
 def _settings_of(model: Model, settings: FitSettings) -> FitSettings:
