@@ -32,6 +32,14 @@ _SAFE_EXPONENT = 300.0
 
 
 @compiled
+def aligned_zeros(size: int) -> np.ndarray:
+    """Floats that start on a cache line, so that no vector straddles two."""
+    padded = np.zeros(size + 8)
+    skip = (8 - np.int64(padded.ctypes.data) // 8 % 8) % 8
+    return padded[skip : skip + size]
+
+
+@compiled
 def add_over_lags(
     gaussians: np.ndarray, owner: np.ndarray, lines: np.ndarray, period: int, table: np.ndarray
 ) -> None:
@@ -113,7 +121,7 @@ def add_over_frequencies(
     (height, width), count = gain.shape, gaussians.shape[0]
     x_step = wx[1] - wx[0]
     # Held block by block, so that a run down the rows is contiguous.
-    total = np.zeros(height * width)
+    total = aligned_zeros(height * width)
     phases = np.empty(width + height, np.complex128)
     left, right, top = width, 0, 0
     for g in range(count):
@@ -205,7 +213,7 @@ def colour(
     n_slices, size, plane = out.shape[0], weights.size, noise.shape[2] * noise.shape[3]
     # Each entry is LANES real parts, then LANES imaginary ones. A diagonal holds its inverse.
     pair = 2 * LANES
-    factor = np.empty(function_of.size * pair)
+    factor = aligned_zeros(function_of.size * pair)
     for start in range(0, size, LANES):
         weight = load(weights, start)
         amplitude = sqrt(weight)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from kernels.compiled.spectral import add_over_frequencies
+from kernels.compiled.spectral import add_over_frequencies, aligned_zeros
 from kernels.compiled.spectral_lanes import LANES
 from kernels.sampling.bands import Band
 from kernels.sampling.gaussians import Gaussians
@@ -21,7 +21,7 @@ class LowSpectra:
     def on_rows(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
         """The spectra (function, y, x), and each frequency's weight (y, x)."""
         window = self._band.window(rows)
-        spectra = np.zeros((self._count, *window.shape), complex)
+        spectra = _empty_spectra(self._count, window)
         _add_transforms(self._transforms, self._band, rows.start, 1.0 * (window > 0), spectra)
         return spectra, self._band.row_weights[rows, None] * np.maximum(window, 0)
 
@@ -39,7 +39,7 @@ class TopSpectra:
     def on_rows(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
         """The spectra (function, y, x), and each frequency's weight (y, x)."""
         window = self._band.window(rows)
-        spectra = np.zeros((self._count, *window.shape), complex)
+        spectra = _empty_spectra(self._count, window)
         spectra[self._lines.owner, :, self._lines.x] = self._lines.values[:, rows]
         spectra = fft.fft(spectra, overwrite_x=True)
         _add_transforms(self._wide, self._band, rows.start, window, spectra)
@@ -48,6 +48,10 @@ class TopSpectra:
 
 
 Spectra = LowSpectra | TopSpectra
+
+
+def _empty_spectra(count: int, window: np.ndarray) -> np.ndarray:
+    return aligned_zeros(2 * count * window.size).view(complex).reshape(count, *window.shape)
 
 
 def _add_transforms(

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from kernels.compiled.spectral import multiply
+from kernels.compiled.spectral import aligned_zeros, multiply
 from kernels.compiled.spectral_lanes import LANES
 from kernels.sampling.bands import Band
 from kernels.sampling.narrow import alternating
@@ -47,7 +47,8 @@ def _x_waves(period: float, count: int, nx: int) -> np.ndarray:
     x = np.arange(-(-nx // LANES) * LANES)
     waves = np.exp(2j * np.pi / period * np.outer(np.arange(count) - count // 2, x))
     waves = np.stack([waves, 1j * waves], axis=1).reshape(-1, x.size)
-    return np.hstack([waves.real, waves.imag])
+    out = aligned_zeros(2 * waves.size).reshape(len(waves), -1)
+    return np.concatenate([waves.real, waves.imag], axis=1, out=out)
 
 
 @lru_cache(maxsize=8)
