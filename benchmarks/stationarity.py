@@ -1,6 +1,6 @@
 """Size and power of the test of stationarity, by simulation.
 
-python -m benchmarks.stationarity [--draws 1000]
+python -m benchmarks.stationarity [--draws 500]
 """
 
 import argparse
@@ -129,12 +129,14 @@ NOT_STATIONARY: list[Case] = [
     ),
     ("Eastward velocity + 10% from south to north", PAPER, lambda f: f(warp=_shear(0.01))),
     ("Eastward velocity + 50% from south to north", PAPER, lambda f: f(warp=_shear(0.05))),
+    ("Eastward velocity + 100% from south to north", PAPER, lambda f: f(warp=_shear(0.1))),
     ("Variance × 4 in the middle only", PAPER, lambda f: f() * _bump(f)),
     (
         "An extra large-scale field in the east",
         PAPER,
         lambda f: f() + _ramp(f, 4, 0) * f(carried(2.5)),
     ),
+    ("16 × 16 cells, eastward velocity + 100%", Layout(16), lambda f: f(warp=_shear(0.1))),
     ("12 × 12 cells, variance × 4 from west to east", Layout(12), lambda f: f() * _ramp(f, 4)),
     (
         "12 stations, variance × 2 in the last 60 steps",
@@ -185,7 +187,7 @@ def rejections(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Size and power of the test of stationarity.")
-    parser.add_argument("--draws", type=int, default=1000, help="fields for each row")
+    parser.add_argument("--draws", type=int, default=500, help="fields for each row")
     parser.add_argument("--seed", type=int, default=1000)
     given = parser.parse_args()
     for offset, title, cases in (

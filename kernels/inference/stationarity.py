@@ -26,6 +26,12 @@ _MIN_PER_CELL = 2
 # (north, east) of the cells that predict a cell within one step; all precede it in row order.
 _EARLIER_CELLS = ((0, -1), (-1, 0), (-1, -1), (-1, 1), (0, -2), (-2, 0))
 _AROUND = tuple((north, east) for north in (-1, 0, 1) for east in (-1, 0, 1))
+_PARTS_OF_A_GRID = (
+    "west and east",
+    "south and north",
+    "the middle and the west and east sides",
+    "the middle and the south and north sides",
+)
 _ONLY_IN_TIME = "correlation with the nearest site"
 
 
@@ -202,10 +208,11 @@ class _Sample:
 def _over_tiles(sample: _Sample) -> Iterator[Contrast]:
     side = _TILES_PER_SIDE
     tile = _tiles(sample.x, sample.y, side)
-    plane = np.column_stack([np.ones(side**2), *np.divmod(np.arange(side**2), side)])
+    place = np.column_stack(np.divmod(np.arange(side**2), side)) - (side - 1) / 2
+    design = np.column_stack([np.ones(side**2), place, place**2])
     for quantity, values in sample.covariances(tile, side**2).items():
-        yield _student(quantity, "west and east", values, plane, 1)
-        yield _student(quantity, "south and north", values, plane, 2)
+        for column, parts in enumerate(_PARTS_OF_A_GRID, 1):
+            yield _student(quantity, parts, values, design, column)
     yield from _between_halves(sample, "early and late", sample.step, tile, side**2)
 
 

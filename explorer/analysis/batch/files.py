@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from explorer.analysis.batch.journal import Journal
 from explorer.analysis.batch.summary import GREY, Boxes, Chart, Timeline, colour, summarise
+from explorer.analysis.report import printable
 from explorer.sources.writing import csv_text, write_atomically
 
 _MARKERS = "osD*h"  # as summary.MARKERS
@@ -54,7 +55,7 @@ def _drawn(chart: Chart) -> Figure:
     legend: dict[str, Any] = {}
     for place, panel in enumerate(chart.panels, 1):
         axes = figure.add_subplot(rows, chart.columns, place)
-        axes.set(title=panel.title, ylabel=panel.y_label)
+        axes.set(title=printable(panel.title), ylabel=panel.y_label)
         if isinstance(panel, Boxes):
             _draw_boxes(axes, panel)
         else:
@@ -80,7 +81,7 @@ def _draw_boxes(axes: Axes, panel: Boxes) -> None:
         axes.hlines(panel.truth, centres - 0.46, centres + 0.46, _INK, "dashed", label="truth")
     axes.use_sticky_edges = False
     axes.set_xticks(range(len(panel.ticks)), panel.ticks)
-    axes.set(xlim=(-0.6, len(panel.ticks) - 0.4), xlabel=panel.x_label)
+    axes.set(xlim=(-0.6, len(panel.ticks) - 0.4), ylim=panel.limits, xlabel=panel.x_label)
 
 
 def _draw_timeline(axes: Axes, panel: Timeline, most_ticks: int) -> None:

@@ -152,10 +152,10 @@ SIZES: dict[str, dict[str, Any]] = {
     # Turning Z2 over turns ρ into −ρ and changes nothing else, so the quick size omits ρ < 0.
     "quick": {
         "figures": (3, 4, 5, 6),
-        "methods_grid": 9,
-        "methods_replicates": 24,
-        "grid": 9,
-        "replicates": 8,
+        "methods_grid": 13,
+        "methods_replicates": 20,
+        "grid": 13,
+        "replicates": 7,
         "rhos": (0.3, 0.75),
     },
     "paper": {

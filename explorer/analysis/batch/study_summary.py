@@ -19,7 +19,7 @@ from explorer.analysis.batch.study import (
     StudyPlan,
     true_model,
 )
-from explorer.analysis.batch.summary import Boxes, Chart, Summary, Table, numbers
+from explorer.analysis.batch.summary import Boxes, Chart, Summary, Table, numbers, on_one_scale
 from explorer.analysis.reproduce import flags
 
 _SPATIAL = {
@@ -186,12 +186,13 @@ def _forecast_figure(number: int, plan: StudyPlan, pairs: list[Pair]) -> Chart:
             Boxes("Field by field", "M3's lead in expected MSE (%)", lead, groups, "true ρ")
         )
     title = f"Figure {number}: forecasts of the last step by {' and '.join(experiment.labels)}"
-    return Chart(f"figure{number}", f"Figure {number}", title, [*errors, *leads], 3)
+    panels = [*on_one_scale(errors), *on_one_scale(leads)]
+    return Chart(f"figure{number}", f"Figure {number}", title, panels, 3)
 
 
 def _figure_5(plan: StudyPlan, pairs: list[Pair]) -> Chart:
     field = pairs[0].field
-    names = {s: _scenario(field, s) for s in EXPERIMENTS["alike"].scenarios}
+    names = {s: f"({s}) {value:g}" for s, value in EXPERIMENTS["alike"].scenarios.items()}
     rhos = {
         name: [numbers(p.rival.estimate("rho") for p in _cell(pairs, s, rho)) for rho in plan.rhos]
         for s, name in names.items()
@@ -200,7 +201,7 @@ def _figure_5(plan: StudyPlan, pairs: list[Pair]) -> Chart:
     fits = {name: [pair.rival for pair in _cell(pairs, s)] for s, name in names.items()}
     groups = {"In space": _SPATIAL, **_velocity_groups(2)}
     others = _parameter_panels(groups, fits, _true_values(field, plan.form))
-    title = "Figure 5: M2's estimates from fields with two advections"
+    title = "Figure 5: M2's estimates, by the dependence between the two true velocities"
     return Chart("figure5", "Figure 5", title, [first, *others], 2)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -64,6 +64,7 @@ class Boxes:
     groups: Sequence[str] = ()
     x_label: str = ""
     truth: Sequence[float] = ()
+    limits: tuple[float, float] | None = None
 
     @property
     def ticks(self) -> Sequence[str]:
@@ -188,6 +189,15 @@ def summarise(journal: Journal) -> Summary:
     if isinstance(plan, StudyPlan):
         return study_summary.summarise(plan, fits, errors, status)
     return windows_summary.summarise(plan, fits, errors, status)
+
+
+def on_one_scale(panels: Sequence[Boxes]) -> list[Boxes]:
+    values = np.concatenate([v for panel in panels for own in panel.series.values() for v in own])
+    if not (values := values[np.isfinite(values)]).size:
+        return list(panels)
+    room = np.ptp(values) / 20 or 1.0
+    limits = float(values.min() - room), float(values.max() + room)
+    return [replace(panel, limits=limits) for panel in panels]
 
 
 def numbers(values: Iterable[float | None]) -> np.ndarray:

@@ -158,7 +158,7 @@ def _findings(plan: WindowsPlan, fits: Fits, paired: dict[str, list[Figures]]) -
             plan.windows[i].start for i, v in verdicts.items() if v in ("disagrees", "partly")
         ]
         lines.append(
-            f"Under {label}, a pattern does not move with the wind in {len(astray):,} of "
+            f"{label}'s mean velocity disagrees with the wind in {len(astray):,} of "
             f"{len(verdicts):,} windows"
             + (f": {', '.join(astray[:5])}{' and others' * (len(astray) > 5)}." if astray else ".")
         )

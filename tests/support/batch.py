@@ -1,0 +1,108 @@
+"""Quick stand-ins for fits, and a real Dask scheduler with workers, all on loopback."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from explorer.analysis.batch.journal import Journal
+from explorer.analysis.batch.study import StudyPlan
+
+TESTS = Path(__file__).parents[1]
+FROZEN = TESTS / "explorer" / "analysis" / "batch" / "frozen"
+PLAN = StudyPlan.of_size(figures=[3], replicates=3)
+KEYS = PLAN.fit_keys()
+
+
+def wait_until(condition, seconds=300):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited too long"
+        time.sleep(0.02)
+    return found
+
+
+def saved_keys(folder):
+    """Of every whole line, repeats included."""
+    path = Path(folder, "batch.jsonl")
+    lines = path.read_text().split("\n")[1:-1] if path.exists() else []
+    return [json.loads(line)["key"] for line in lines]
+
+
+def stand_in(message=""):
+    outcomes = Journal.load(FROZEN / "study_v1.jsonl").outcomes
+    return replace(outcomes[KEYS[0]].fit, message=message)
+
+
+@dataclass
+class Scripted:
+    """Each job signs `logbook` with its process, does its key's act, and returns a stand-in."""
+
+    logbook: Path
+    acts: dict
+    plan = PLAN
+    bytes_per_fit = 1e6
+
+    def job(self, key):
+        return partial(_perform, self.logbook, key, self.acts.get(key, str))
+
+    def starts(self):
+        lines = self.logbook.read_text().splitlines() if self.logbook.exists() else []
+        return [(key, int(pid)) for key, pid in map(str.split, lines)]
+
+
+def _perform(logbook, key, act):
+    with logbook.open("a") as file:
+        file.write(f"{key} {os.getpid()}\n")
+    return stand_in(act() or "")
+
+
+def divide_by_zero():
+    return 1 / 0
+
+
+def die():
+    os._exit(1)
+
+
+def hold_until(gate):
+    wait_until(gate.exists)
+
+
+def blas_threads():
+    from threadpoolctl import threadpool_info
+
+    return ",".join(str(pool["num_threads"]) for pool in threadpool_info())
+
+
+@contextmanager
+def dask_cluster(folder, n_workers=2):
+    """Yields (address, scheduler process, worker processes). They all work in `folder`."""
+    folder.mkdir()
+    card, started = folder / "scheduler.json", []
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "2")
+    env = os.environ | threads | {"PYTHONPATH": str(TESTS)}
+    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+    def start(*words):
+        with (folder / f"{len(started)}.log").open("w") as log:
+            command = [sys.executable, "-m", "dask", *words, *common, "--scheduler-file", card]
+            started.append(subprocess.Popen(command, cwd=folder, env=env, stdout=log, stderr=log))
+        return started[-1]
+
+    try:
+        scheduler = start("scheduler", "--port", "0")
+        # With no nanny, the process that is started is the one that fits, and stays dead.
+        flags = ["--no-nanny", "--nthreads", "1", "--memory-limit", "0", "--local-directory", "."]
+        workers = [start("worker", *flags) for _ in range(n_workers)]
+        wait_until(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
+        yield json.loads(card.read_text())["address"], scheduler, workers
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
