@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import panel as pn
 import param
 
+from explorer.app import socket_fixes  # noqa: F401
 from explorer.app.scene import Scene
 from explorer.app.sliders import Sliders
 from explorer.app.views.registry import VIEWS
@@ -60,6 +61,7 @@ class Store(param.Parameterized):
         self._wanted_rho = self.sliders.rho
         self.param.watch(lambda _: self.redraw(), "scene")
         if self._document is not None:
+            self._loop = self._document.session_context.server_context.application_context.io_loop
             self._document.on_session_destroyed(lambda _: self.close())
             # Panel discards held changes until the browser says that it has the document.
             self._drawing = self._stale = True
@@ -137,19 +139,21 @@ class Store(param.Parameterized):
 
     def soon(self, callback: Callable[[], object]) -> None:
         """From any thread, run the callback under the document's lock, unless it has closed."""
-        document = self._document
 
         def run() -> None:
             if not self.closed:
                 callback()
 
-        if document is None:
+        def add() -> None:
+            if self._document is not None:
+                self._document.add_next_tick_callback(run)
+
+        if self._document is None:
             run()
             return
-        try:
-            document.add_next_tick_callback(run)
-        except (AttributeError, RuntimeError):
-            log.debug("The session was destroyed before a callback could be added")
+        # Bokeh would take the callback from this thread, but can then lose it among the events
+        # that the loop is holding, and for a moment gives every thread this document as current.
+        self._loop.add_callback(add)
 
     def background(
         self,

@@ -30,6 +30,9 @@ class Loop:
         self.callbacks = queue.Queue()
         self.add_next_tick_callback = self.callbacks.put
 
+    def add_callback(self, callback):
+        callback()
+
     def tick(self):
         self.callbacks.get(timeout=60)()
 
@@ -43,7 +46,7 @@ def store():
 
 def test_the_latest_position_wins_and_is_computed_off_the_loop(store, monkeypatch):
     monkeypatch.setattr("panel.io.hold", lambda _: threading.Lock())
-    store._document = loop = Loop()
+    store._document = store._loop = loop = Loop()
     view, answered = store.views["fields"], []
     for u1 in (0.11, 0.12, 0.13, 0.14):
         store.change(u1=u1)
