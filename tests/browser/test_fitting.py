@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 
 from benchmarks.visitor import Visitor, shows_its_field
+from explorer.sources.limits import MAX_UPLOAD_BYTES
 from support.browser import (
     OWN_SERVE,
     download,
@@ -20,53 +20,21 @@ from support.browser import (
     slider_value,
 )
 from support.fitting import HOSTILE
+from support.fitting_page import (
+    column,
+    control,
+    pick,
+    press,
+    shown,
+    upload,
+    wait_for_ellipses,
+    workers,
+)
 from support.worker_tasks import eventually
 
 expect = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed").expect
 
 MERRA2 = "MERRA2_100.tavg1_2d_slv_Nx.19800104.SUB.nc"
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).locator("visible=true").click()
-
-
-def control(page, label):
-    labelled = page.locator("label").get_by_text(label, exact=True)
-    return page.locator(".MuiFormControl-root:visible").filter(has=labelled)
-
-
-def pick(page, label, option):
-    control(page, label).get_by_role("combobox").click()
-    page.locator(".MuiMenuItem-root:visible", has_text=option).click()
-
-
-def shown(page, name):
-    return page.locator(f".{name}:visible")
-
-
-def column(page, source, name):
-    script = "([s, c]) => [...Bokeh.documents[0].get_model_by_name(s).data[c]]"
-    return page.evaluate(script, [source, name])
-
-
-def wait_for_ellipses(page, labels, source="wind means"):
-    page.wait_for_function(
-        """([name, labels]) => {
-            const found = Bokeh.documents[0].get_model_by_name(name)?.data.label ?? []
-            return [...new Set(found)].join() === labels.join()
-        }""",
-        arg=[source, labels],
-    )
-
-
-def upload(page, name, content):
-    file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
-    page.locator("input[type=file]").first.set_input_files(file)
-
-
-def workers(server):
-    return psutil.Process(server.process.pid).children()
 
 
 def test_one_click_fits_the_sample_and_a_second_fit_is_cancelled(open_app, server):
@@ -150,11 +118,15 @@ def test_the_merra2_file_ends_with_an_ellipse_over_its_wind(open_app, server, re
     assert 40 < south < 52.5 < north < 65
 
 
-def test_an_uploaded_tables_names_stay_text_through_a_comparison(open_app):
+def test_uploads_are_checked_and_their_names_stay_text_through_a_comparison(open_app, tmp_path):
     values = np.random.default_rng(0).normal(size=(4, 5, 5))
     table = pd.DataFrame(list(np.ndindex(values.shape)), columns=["time", "y", "x"])
     table[HOSTILE] = values.cumsum(axis=1).ravel()
     page = open_app("fit")
+    with (tmp_path / "huge.nc").open("wb") as sparse:
+        sparse.truncate(MAX_UPLOAD_BYTES + 1)
+    page.locator("input[type=file]").first.set_input_files(sparse.name)
+    expect(page.locator(".notice")).to_contain_text("over the limit of 500 MB")
     upload(page, "login.nc4", b"<!DOCTYPE html><html>Earthdata Login</html>")
     expect(shown(page, "size-line")).to_contain_text("Cannot fit this")
     expect(page.get_by_role("button", name="Fit", exact=True)).to_be_disabled()

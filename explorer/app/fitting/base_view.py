@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 DATA_FILE = "selection.nc"
 # Figure 9 takes the height of the window, less the header and the bars above it.
-FIGURE_HEIGHT = "clamp(440px, calc(100vh - 152px), 1000px)"
+FIGURE_HEIGHT = "clamp(440px, min(100vh - 152px, 75vw), 1000px)"
 
 
 class FittingView(View):
@@ -83,7 +83,7 @@ def page_of(*parts: Any) -> pn.Column:
 def tall_figure(figure: Any, basis: int, grow: int = 1) -> pn.Column:
     figure.update(
         sizing_mode="stretch_width",
-        stylesheets=[f":host {{ height: {FIGURE_HEIGHT} !important; }}"],
+        styles={"height": FIGURE_HEIGHT, "flex": "none"},
     )
     return plot_box(figure, styles=flexible(basis, grow))
 

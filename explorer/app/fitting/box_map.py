@@ -28,7 +28,7 @@ class BoxMap:
         self.figure = figure = theme.new_figure(
             name="box map",
             title="Drag to draw the box",
-            height=300,
+            height=290,
             sizing_mode="stretch_width",
             match_aspect=True,
             toolbar_location="right",

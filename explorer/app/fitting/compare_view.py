@@ -75,7 +75,7 @@ class CompareView(FittingView):
         fits = self.fits
         self._matrix = WindMatrix(store, "compare")
         self._progress = ProgressCard("compare")
-        self._size = SizeLine(fits)
+        self._size = SizeLine(fits, "Each fit of ")
         self._tabs = self.tabs(*KINDS)
         self._known: dict[str, Compared] = {}
         self._run = button(
@@ -135,6 +135,8 @@ class CompareView(FittingView):
             kind for kind, found in fits.compared.items() if found is not self._known.get(kind)
         ]
         self._known = fits.compared
+        if fresh:
+            self._matrix.refit_axes()
         # A comparison that was opened from a file brings its own tab forward.
         if fresh and self._kind not in fresh and not fits.activity:
             self._tabs.value = next(label for label, kind in KINDS.items() if kind in fresh)
@@ -149,6 +151,9 @@ class CompareView(FittingView):
         self._offer_fits()
         title, words = _INTRODUCTIONS[self._kind]
         body = table_of(compared, activity) if compared else markup.tag("p", words)
+        if compared and not fits.loading and compared.subject is not fits.preview.subject:
+            remark = markup.callout("Other data.", "The table is not of those now chosen.", "warn")
+            body = markup.joined([remark, body])
         self._table.object = markup.joined(
             [markup.tag("h3", title), markup.failure(fits.failure), body, markup.muted(_METHOD)]
         )

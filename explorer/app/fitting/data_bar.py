@@ -13,12 +13,18 @@ from explorer.app.fitting import markup
 from explorer.app.fitting.form import FIELD, Form, button, flexible
 from explorer.app.fitting.orders import Choice, Kind
 from explorer.app.fitting.preview import name_of
+from explorer.app.fitting.progress import activity_in_words
 from explorer.app.fitting.subject import labelled_title
 from explorer.sources import bundled
-from explorer.sources.limits import MAX_UPLOAD_BYTES
+from explorer.sources.limits import MAX_UPLOAD_BYTES, megabytes
 
 if TYPE_CHECKING:
     from explorer.app.fitting.session import FitStore
+
+_REFUSED = (
+    f"The upload was not taken: it is over the limit of {megabytes(MAX_UPLOAD_BYTES)}, or the "
+    "browser could not read it. Cut out a region first, or use the server's data folder."
+)
 
 Origin = tuple[Kind, tuple[str, ...]]
 
@@ -67,6 +73,24 @@ def upload_button(
             widget.clear()
             fits.receive(files, then)
 
+    def screened(message: dict[str, Any]) -> None:
+        """The widget raises at its own script's refusals, and checks no size on this side."""
+        nonlocal size
+        if message["status"] == "upload_event":
+            size += len(message["data"])
+            if size <= MAX_UPLOAD_BYTES:
+                handle(message)
+            return
+        refused, size = message["status"] == "error" or size > MAX_UPLOAD_BYTES, 0
+        if refused:
+            widget._buffer.clear()
+            widget._file_buffer.clear()
+            widget._send_msg({"status": "error", "error": _REFUSED})
+            fits.store.notify(_REFUSED, "error")
+        else:
+            handle(message)
+
+    size, handle, widget._handle_msg = 0, widget._handle_msg, screened
     widget.param.watch(received, "value")
     return widget
 
@@ -74,8 +98,8 @@ def upload_button(
 class SizeLine:
     """The number of values and the likely time, or why there can be no fit and what would do."""
 
-    def __init__(self, fits: FitStore) -> None:
-        self._fits = fits
+    def __init__(self, fits: FitStore, prefix: str = "") -> None:
+        self._fits, self._prefix = fits, prefix
         self.text = markup.pane("size-line", styles=flexible(280), align="center")
         self.offer = button("Take a part that fits", self._accept, visible=False)
 
@@ -83,19 +107,21 @@ class SizeLine:
         self._fits.amend(selection=self._fits.preview.size.offer)
 
     def refresh(self) -> None:
-        preview, loading = self._fits.preview, self._fits.loading
+        preview, loading, activity = self._fits.preview, self._fits.loading, self._fits.activity
         self.offer.visible = bool(not loading and preview.size and preview.size.offer)
         if loading:
             self.text.object = markup.muted("Reading the data…")
+        elif activity and activity.subject is preview.subject and not preview.problem:
+            self.text.object = markup.muted(activity_in_words(activity))
         elif preview.problem:
             where = " More files and reading options are under Data and maps."
             words = preview.problem + where * (preview.contents is None and preview.subject is None)
             self.text.object = markup.callout("Cannot fit this.", words, "bad")
         else:
             subject, settings = preview.subject, preview.choice.settings
-            words = [preview.size.message]
+            words = [self._prefix + preview.size.message]
             if settings_for(settings, len(subject.labels)).model != settings.model:
                 words.append(f"With one variable, {settings.model} is M1.")
             if not subject.cloud:
-                words.append("There is no wind to check against.")
+                words.append("No wind.")
             self.text.object = markup.muted(" ".join(words))

@@ -17,7 +17,7 @@ from explorer.app.fitting.diagnostic_panes import (
     ResidualPane,
 )
 from explorer.app.fitting.form import button, flexible, wrapping
-from explorer.app.fitting.progress import place_in_words
+from explorer.app.fitting.progress import activity_in_words
 from explorer.app.view import Download
 from explorer.sources.writing import csv_text
 
@@ -74,10 +74,7 @@ class DiagnosticsView(FittingView):
     def _state(self, case: Case | None) -> markup.Html:
         activity = self.fits.activity
         if activity:
-            stage = f": {activity.step.stage}" if activity.step else ""
-            return markup.muted(
-                place_in_words(activity.place) if activity.place else f"Fitting{stage}…"
-            )
+            return markup.muted(activity_in_words(activity))
         if case is None and self.fits.loading:
             return markup.muted("Reading the data…")
         if case is None:
@@ -106,6 +103,7 @@ class DiagnosticsView(FittingView):
 
     def code(self) -> str | None:
         case = self._case()
-        return (
-            reproduction(case.fitted.result.request, case.subject) if case and case.fitted else None
-        )
+        if case is None or case.fitted is None:
+            return None
+        lines = reproduction(case.fitted.result.request, case.subject)
+        return lines + "diagnostics = api.diagnose(result)  # the arrays behind these figures\n"

@@ -158,24 +158,26 @@ class MapSheet:
         room_x, room_y = self._room
         columns = max(len(row.tiles) for row in rows)
         bars = max(len(row.runs()) for row in rows)
+        headings = _HEADING * sum(bool(row.heading) for row in rows)
         across = (room_x - _LEFT - bars * _BAR) / columns - _GAP
-        down = (room_y - _TOP - _BOTTOM) / len(rows) - _HEADING - _CAPTION
+        down = (room_y - _TOP - _BOTTOM - headings) / len(rows) - _CAPTION
         width = max(min(across, down / ground.aspect()), 70)
         height = width * ground.aspect()
         full_width = _LEFT + columns * (width + _GAP) + bars * _BAR
+        sheet_width = max(full_width, min(_LEFT + 6.5 * len(title), room_x), 400)
 
         placed: list[tuple[Frame, Tile]] = []
         images: Rows = []
-        lettering = [text(_LEFT, -9, shortened(title, max(full_width, 400) / 7), "left", 13)]
+        lettering = [text(_LEFT, -9, shortened(title, (sheet_width - _LEFT) / 6.5), "left", 13)]
         top = -float(_TOP)
         for row in rows:
-            heading = shortened(row.heading, max(full_width, 400) / 6.5)
+            heading = shortened(row.heading, (sheet_width - _LEFT) / 6)
             lettering.append(text(_LEFT, top - _HEADING / 2 - 3, heading, "left", 12))
-            top, left = top - _HEADING - _CAPTION - height, float(_LEFT)
+            top, left = top - _HEADING * bool(heading) - _CAPTION - height, float(_LEFT)
             for run in row.runs():
                 for tile in run:
                     placed.append((Frame(left, top, width, height, *ground.ranges()), tile))
-                    caption = shortened(tile.caption, width / (5.2 if width < 180 else 6))
+                    caption = shortened(tile.caption, (width + _GAP) / (4.7 if width < 180 else 6))
                     lettering.append(
                         text(
                             left + width / 2,
@@ -188,13 +190,15 @@ class MapSheet:
                 images.append(_colour_bar(run[0].scale, left, top, height, lettering))
                 left += _BAR
         lettering += _corner_labels(ground, placed[-len(rows[-1].tiles)][0], unit)
-        lettering += self._draw_arrows(ground, placed, full_width - _BAR, top - 9)
+        lettering += self._draw_arrows(
+            ground, placed, max(full_width - _BAR, _LEFT + width + 180), top - 9
+        )
         self._draw_values(ground, placed, images)
         coast = coastlines(np.ravel(ground.ranges(), "F").tolist()) if ground.geographic else None
         fill(self._coasts, [frame.line(*coast) for frame, _ in placed if coast])
         frames = [frame for frame, _ in placed]
         self.figure.height = math.ceil(_BOTTOM - top)
-        self._sheet.lay_out(max(full_width, 400), _BOTTOM - top, frames, lettering)
+        self._sheet.lay_out(sheet_width, _BOTTOM - top, frames, lettering)
 
     def _draw_values(self, ground: Ground, placed: list[tuple[Frame, Tile]], images: Rows) -> None:
         dots: Rows = []

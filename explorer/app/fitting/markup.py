@@ -16,6 +16,7 @@ h4, summary { font-size: 13px; font-weight: 500; margin: 10px 0 2px; }
 summary { cursor: pointer; }
 p { margin: 3px 0; }
 .muted { color: var(--muted); }
+h3 + .muted + .muted { margin-top: -3px; }
 .good { --tone: var(--good); } .warn { --tone: var(--warn); } .bad { --tone: var(--bad); }
 .callout { border-left: 3px solid var(--tone, var(--accent)); border-radius: 0 6px 6px 0;
   background: var(--raised); padding: 6px 10px; margin: 6px 0; }

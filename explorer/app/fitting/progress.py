@@ -19,6 +19,13 @@ def place_in_words(place: int) -> str:
     return f"Waiting for a worker: you are number {place} in the queue."
 
 
+def activity_in_words(activity: Activity) -> str:
+    """One line, for where the card is out of sight."""
+    if activity.place:
+        return place_in_words(activity.place)
+    return f"Under way. {activity.step.stage}…" if activity.step else "Under way…"
+
+
 class ProgressCard:
     def __init__(self, name: str) -> None:
         self._words = markup.pane("progress")

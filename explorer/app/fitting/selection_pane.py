@@ -12,9 +12,9 @@ from explorer.analysis.request import Preparation
 from explorer.app.fitting import form as forms
 from explorer.app.fitting import markup
 from explorer.app.fitting.box_map import BoxMap
-from explorer.app.fitting.field_maps import value_rows
+from explorer.app.fitting.field_maps import STEPS_IN_A_ROW, value_rows
 from explorer.app.fitting.form import FIELD, Form, changed, flexible, plot_box, several, wrapping
-from explorer.app.fitting.maps import Ground, MapSheet
+from explorer.app.fitting.maps import Ground, MapRow, MapSheet
 from explorer.app.fitting.orders import Choice
 from explorer.app.fitting.sheet import shortened
 from explorer.sources.selection import Box, Selection, parse_bbox
@@ -31,7 +31,7 @@ class SelectionPane:
     def __init__(self, fits: FitStore, form: Form) -> None:
         self._fits, self._form = fits, form
         self._box_map = BoxMap(fits.store, self._take_box)
-        self._maps = MapSheet(fits.store, "selection maps", 680, 270)
+        self._maps = MapSheet(fits.store, "selection maps", 660, 290)
         self._drawn: Subject | None = None
         self._paper = forms.button("Use the paper's recipe", self._use_paper, align="start")
         self._selection = pn.Column(
@@ -74,7 +74,11 @@ class SelectionPane:
         if subject is not None and subject is not self._drawn:
             self._drawn, attrs = subject, subject.dataset.attrs
             ground = Ground.of_dataset(subject.dataset)
-            self._maps.draw(subject.title, ground, value_rows(subject.dataset, "value"))
+            rows, steps = value_rows(subject.dataset, "value"), subject.dataset.sizes["time"]
+            if len(rows) == 1 and steps > 3 and ground.aspect() < 0.9:
+                rows = [MapRow(rows[0].heading, rows[0].tiles[:3]), MapRow("", rows[0].tiles[3:])]
+            part = f", first {STEPS_IN_A_ROW} of {steps:,} steps" * (steps > STEPS_IN_A_ROW)
+            self._maps.draw(subject.title + part, ground, rows)
             notes = filter(None, [*attrs.get("notes", ()), attrs.get("credit")])
             self._notes.object = markup.joined(map(markup.muted, notes))
 

@@ -98,7 +98,7 @@ class FitStore(param.Parameterized):
     def choose(self, choice: Choice) -> None:
         if choice.kind == "simulated":
             choice = replace(choice, sliders=self.store.sliders)
-        self.param.update(choice=choice, loading=True)
+        self.param.update(choice=choice, loading=True, failure="")
         self._read()
 
     def amend(self, **changes: Any) -> None:
@@ -122,9 +122,9 @@ class FitStore(param.Parameterized):
             if choice is not self.choice:
                 self._read()
                 return
-            if preview.subject and not (before and before.subject is preview.subject):
-                self.shown = preview.subject
-            self.param.update(choice=preview.choice, preview=preview, loading=False)
+            fresh = preview.subject and not (before and before.subject is preview.subject)
+            shown = preview.subject if fresh else self.shown
+            self.param.update(choice=preview.choice, preview=preview, shown=shown, loading=False)
             if self.activity and self.activity.subject is None:
                 self._submit()
 
@@ -138,7 +138,7 @@ class FitStore(param.Parameterized):
     def start(self, kind: str = "fit", choice: Choice | None = None) -> None:
         """Run the choice as soon as it has been read, in place of any job under way."""
         self._slot.cancel()
-        self.param.update(activity=Activity(kind), failure="")
+        self.activity = Activity(kind)
         self.choose(choice or self.choice)
 
     def cancel(self) -> None:

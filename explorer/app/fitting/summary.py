@@ -56,7 +56,7 @@ def kind_of(result: Result) -> str:
 def headline(fitted: Fitted) -> Html:
     """What was fitted to what, and the verdict."""
     result, subject = fitted.result, fitted.subject
-    parts = [tag("h3", kind_of(result)), muted(f"{subject.title}; {subject.when}")]
+    parts = [tag("h3", kind_of(result)), muted(subject.title), muted(subject.when)]
     if not result.converged and result.optimised:
         parts.append(callout("Not converged.", result.message, "bad"))
     if result.wind:
@@ -67,6 +67,10 @@ def headline(fitted: Fitted) -> Html:
                 r"\bwind\b", "truth", sentence.replace("% of the wind", "% of the draws")
             )
         parts.append(callout(words, sentence, tone))
+        if result.wind.verdict == "too_wide" and not (
+            result.request.settings.decay or subject.truth
+        ):
+            parts.append(muted("A pattern that fades widens it. Try the Gaussian form with Decay."))
     else:
         parts.append(callout("No wind.", "These data have none to check the fit against."))
     return joined(parts)
@@ -176,6 +180,8 @@ def _estimate(estimate: Estimate) -> str:
     error = estimate.standard_error
     if not error:
         return value
+    if error > 2 * abs(estimate.value):
+        return f"{value} ± {error:.2g}"
     # To the second digit of the error, with one power of ten for both.
     power = math.floor(math.log10(max(abs(estimate.value), error)))
     power = 0 if -4 < power < 6 else power

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # Every report is redrawn by the server, which has other people's sliders to attend to.
 SECONDS_BETWEEN_STEPS = 0.2
+REHEARSED_VALUES = 500
 
 
 @dataclass(frozen=True)
@@ -84,14 +85,12 @@ def forecast(
 
 
 def rehearse(report: Report) -> None:
-    """Load what a fit needs, compiled loops included, by starting a small one."""
+    """Load what a fit needs, compiled loops included, by running a small one."""
     from explorer.analysis.fitting import run
     from explorer.analysis.options import make_request
     from explorer.sources.bundled import samples
-    from kernels.errors import InputError
 
-    def stop(progress: Progress) -> None:
-        if progress.iteration:
-            raise InputError("Rehearsed.")
-
-    run(make_request(sample=next(iter(samples()))), stop)
+    request = make_request(sample=next(iter(samples())))
+    with request.open() as source:
+        selection = source.shrink(request.selection, REHEARSED_VALUES)
+    run(replace(request, selection=selection), report)

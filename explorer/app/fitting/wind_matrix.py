@@ -140,6 +140,10 @@ class WindMatrix:
             self._draw_background(subject, overlays)
         self._draw_laws(subject, overlays)
 
+    def refit_axes(self) -> None:
+        """At the next drawing, fit the axes closely, however far a search has stretched them."""
+        self._subject = None
+
     def _draw_background(self, subject: Subject, overlays: Sequence[Overlay]) -> None:
         count = len(self._ranges)
         pitch = (_WIDTH - _LEFT - _RIGHT + _GAP) / count

@@ -50,9 +50,9 @@ class Worker:
         return self._process.poll() is None
 
     def rehearse(self, task: Task) -> None:
-        """Have a small task run for its imports and compiled code; nothing comes back."""
+        """Have a small task run for its imports and compiled code; it gives way to a real one."""
         with contextlib.suppress(OSError):
-            _send(self._orders, pickle.dumps((task, None, False)))
+            _send(self._orders, pickle.dumps((task, 1, False)))
 
     def run(self, task: Task, report: Report, threads: int | None = None) -> Any:
         """Block until the task ends, passing on what it reports."""
@@ -128,11 +128,15 @@ def _serve() -> None:
         except OSError:
             os._exit(0)
 
+    def give_way(_: object) -> None:
+        if not orders.empty():
+            raise InputError("Somebody is waiting.")
+
     def obey(task: Task, threads: int | None, answered: bool) -> None:
         if answered:
             answer(_outcome(task, threads, lambda news: answer(("report", news))))
         else:
-            _outcome(task, threads, lambda news: None)
+            _outcome(task, threads, give_way)
 
     while True:
         obey(*pickle.loads(orders.get()))

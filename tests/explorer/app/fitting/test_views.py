@@ -378,7 +378,20 @@ def test_a_comparison_fills_in_row_by_row_and_opens_again(new_user):
     assert reader.download("Table (CSV)") == user.download("Table (CSV)")
 
 
-def test_diagnostics_show_residuals_a_forecast_and_the_moving_peak(user):
+@pytest.mark.parametrize("key", ["compare", "diagnostics"])
+def test_a_view_can_be_drawn_before_the_first_data_arrive(new_user, key):
+    store = LoopedStore()
+    view = store.view(key)
+    store.scene = store.scene.changed(view=key)
+    view.show(store.scene, None)
+    assert view.fits.loading
+    assert view.code() is None
+    store.run_until(lambda: not view.fits.loading)
+    assert view.fits.shown.synthetic
+    store.close()
+
+
+def test_diagnostics_show_residuals_a_forecast_and_the_moving_peak(user, folder, monkeypatch):
     user.run(TRACER)
     user.open("diagnostics")
     assert len(user.drawn("residual maps images")["image"]) == 2 * (4 + 1)
@@ -390,3 +403,9 @@ def test_diagnostics_show_residuals_a_forecast_and_the_moving_peak(user):
     user.tab("Correlation")
     captions = user.drawn("lag maps text")["text"]
     assert "t + 2 h: peak at 55.6, −55.6" in captions
+
+    monkeypatch.chdir(folder)
+    names = {}
+    exec(user.view.code(), names)
+    again = names["diagnostics"]["forecast"]["forecast"].values.ravel()
+    np.testing.assert_allclose(again, forecast["forecast"], atol=1e-3)
