@@ -73,6 +73,8 @@ def upload_button(
             widget.clear()
             fits.receive(files, then)
 
+    size, handle = 0, widget._handle_msg
+
     def screened(message: dict[str, Any]) -> None:
         """The widget raises at its own script's refusals, and checks no size on this side."""
         nonlocal size
@@ -90,7 +92,7 @@ def upload_button(
         else:
             handle(message)
 
-    size, handle, widget._handle_msg = 0, widget._handle_msg, screened
+    widget._handle_msg = screened
     widget.param.watch(received, "value")
     return widget
 

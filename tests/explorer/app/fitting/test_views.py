@@ -13,7 +13,7 @@ import psutil
 import pytest
 from panel.widgets.base import WidgetBase
 
-from explorer.app.fitting import session, shelf, summary
+from explorer.app.fitting import data_bar, session, shelf, summary
 from explorer.app.fitting.jobs import JobQueue
 from explorer.app.fitting.limits import ServerLimits
 from explorer.app.fitting.orders import Choice, request_for
@@ -226,6 +226,29 @@ def test_bad_uploads_get_a_message_and_lose_nothing(user, folder, monkeypatch):
     user.upload(("a.nc", whole))
     user.upload(("b.nc", whole))
     assert user.fits.shelf.uploads == ("b.nc",)
+
+
+def test_the_server_stops_keeping_an_upload_that_passes_the_limit(user, folder, monkeypatch):
+    whole, widget = (folder / "tracer.nc").read_bytes(), user.widget("Upload")
+    monkeypatch.setattr(data_bar, "MAX_UPLOAD_BYTES", len(whole))
+
+    def send(*chunks):
+        file = {
+            "status": "upload_event",
+            "name": "a.nc",
+            "mime_type": "",
+            "total_chunks": len(chunks),
+        }
+        for number, data in enumerate(chunks, 1):
+            widget._handle_msg(file | {"chunk": number, "data": data})
+        widget._handle_msg({"status": "finished"})
+        user.wait()
+
+    send(whole, b"one chunk too many")
+    assert "over the limit" in user.store.notices[-1][1]
+    assert user.fits.shelf.uploads == ()
+    send(whole[:100], whole[100:])
+    assert user.fits.shown.name == "a.nc"
 
 
 def test_a_result_opens_again_with_its_data_only_if_they_are_the_same(new_user, folder):
