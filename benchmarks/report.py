@@ -1,5 +1,8 @@
-"""One line of the benchmark table, and how the table is printed."""
+"""Timing a piece of work, and printing the table of results."""
 
+import statistics
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 
@@ -14,6 +17,17 @@ class Row:
     aim: str = ""
     figure: str = ""
     met: bool = True
+
+
+def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """After one run that is not counted."""
+    work()
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds)
 
 
 def markdown(rows: list[Row]) -> str:

@@ -3,16 +3,13 @@
 import itertools
 import multiprocessing
 import resource
-import statistics
 import sys
-import time
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
 import kernels
-from benchmarks.report import Row, markdown
+from benchmarks.report import Row, markdown, median_seconds
 
 TIMES = np.arange(5.0)
 SIDE, LARGE_SIDE = 50, 159
@@ -53,16 +50,6 @@ def _draw_with_gstools() -> None:
         gstools.SRF(model, seed=next(_draws)).structured([axis, axis, TIMES])
 
 
-def _median_seconds(work: Callable[[], None], repeats: int) -> float:
-    work()
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds)
-
-
 def _peak_gigabytes_of_large_draw() -> float:
     draw("closed", LARGE_SIDE)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -72,11 +59,11 @@ def _peak_gigabytes_of_large_draw() -> float:
 def measure() -> list[Row]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
         memory = fresh.submit(_peak_gigabytes_of_large_draw).result()
-    baseline = _median_seconds(_draw_with_gstools, 3)
+    baseline = median_seconds(_draw_with_gstools, 3)
     rows = []
     for form in ("closed", "gaussian"):
-        usual = _median_seconds(lambda form=form: draw(form, SIDE), 31)
-        large = _median_seconds(lambda form=form: draw(form, LARGE_SIDE), 7)
+        usual = median_seconds(lambda form=form: draw(form, SIDE), 31)
+        large = median_seconds(lambda form=form: draw(form, LARGE_SIDE), 7)
         rows += [
             Row(
                 f"Figure 1, 50 × 50 × 5 × 2, every parameter new, {form} form",

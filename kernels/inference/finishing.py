@@ -1,5 +1,6 @@
 """The last stage of a fit: climbing the full likelihood from the warm starts."""
 
+import dataclasses
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -16,7 +17,7 @@ from kernels.models import Model
 # A fit has converged when a Newton step promises less log-likelihood than this.
 TOLERANCE = 0.01
 MAX_ITERATIONS = 80
-# Few values make a flat likelihood, where a shoulder can pass for the top.
+# Few values make a flat likelihood, where a shoulder can pass for the top: climb further.
 _FEW_VALUES = 1500
 # If the full likelihood climbs this far from the warm start, the cheap ones were a poor guide.
 _SURPRISE = 4.0
@@ -96,8 +97,7 @@ class _Summits:
         tolerance = TOLERANCE if len(layout.points) > _FEW_VALUES else TOLERANCE / 10
         to_beat = self.best.loglik if self.ascents else -np.inf
         with suppress(np.linalg.LinAlgError):
-            self.ascents.append(
-                ascend_past_cusps(
-                    self.likelihood, start, layout, tolerance, MAX_ITERATIONS, self.report, to_beat
-                )
+            ascent = ascend_past_cusps(
+                self.likelihood, start, layout, tolerance, MAX_ITERATIONS, self.report, to_beat
             )
+            self.ascents.append(dataclasses.replace(ascent, converged=ascent.remaining < TOLERANCE))
