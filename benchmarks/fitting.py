@@ -27,7 +27,8 @@ start = time.perf_counter()
 output = subprocess.run(sys.argv[1:], check=True, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
 seconds = time.perf_counter() - start
 peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(json.dumps([seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6, json.loads(output.stdout)]))
+megabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+print(json.dumps([seconds, megabytes, json.loads(output.stdout)]))
 """
 
 

@@ -56,7 +56,7 @@ def observations(
 
 
 def best_of_random_starts(problem: Problem, fitted: kernels.Model) -> float:
-    """Random velocities and spreads climb a Vecchia likelihood; four distinct ends, the exact one."""
+    """All climb a Vecchia likelihood; the best four distinct ends then climb the exact one."""
     scales, random, arrays = problem.scales(), np.random.default_rng(1), fitted.parameters()
     free, size = entries_of(fitted, problem.settings.absent_fields()), arrays["mu_v"].size
     speed, starts = scales.spacing / scales.time_step, []
@@ -106,9 +106,7 @@ def search() -> None:
 
 
 def multistep() -> None:
-    print(
-        "| Case | Joint REML | Multi-step REML | Multi-step converged | Steps, joint and multi-step |\n|---|---|---|---|---|"
-    )
+    print("| Case | Joint | Multi-step | Converged | Steps of each |\n|---|---|---|---|---|")
     for case, window in EXAMPLES.items():
         for name, options in FORMS.items():
             joint, stepped = (

@@ -43,7 +43,5 @@ if __name__ == "__main__":
     print("| Truth | Within one standard error | Median distance | Largest |\n|---|---|---|---|")
     for name, model in scenarios().items():
         found = np.concatenate([distances(model, seed) for seed in range(DATA_SETS)])
-        print(
-            f"| {name} | {(found < 1).sum()} of {found.size} | {np.median(found):.2f} | {found.max():.2f} |",
-            flush=True,
-        )
+        within = f"{(found < 1).sum()} of {found.size}"
+        print(f"| {name} | {within} | {np.median(found):.2f} | {found.max():.2f} |", flush=True)
