@@ -11,7 +11,7 @@ from explorer.commands.options import Quiet, numbers
 def study(
     out: Folder,
     size: Annotated[
-        str, typer.Option(metavar="quick|paper", help="A few minutes, or the paper's 7,400 fits.")
+        str, typer.Option(metavar="quick|paper", help="148 fits, or the paper's 7,400.")
     ] = "quick",
     figures: Annotated[
         str | None, typer.Option(metavar="3,4", help="Which figures. Default: 3 to 6.")

@@ -153,9 +153,9 @@ SIZES: dict[str, dict[str, Any]] = {
     "quick": {
         "figures": (3, 4, 5, 6),
         "methods_grid": 13,
-        "methods_replicates": 20,
+        "methods_replicates": 14,
         "grid": 13,
-        "replicates": 7,
+        "replicates": 5,
         "rhos": (0.3, 0.75),
     },
     "paper": {

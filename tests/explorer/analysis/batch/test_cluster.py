@@ -10,7 +10,7 @@ import distributed  # noqa: F401  (its defaults must be loaded before one is cha
 import psutil
 import pytest
 
-from explorer.analysis.batch import cluster, files
+from explorer.analysis.batch import files
 from explorer.analysis.batch.cluster import Cluster, attempt
 from explorer.analysis.batch.running import Watcher, run_batch
 from explorer.analysis.storage import package_version
@@ -100,11 +100,7 @@ def test_a_scheduler_with_two_workers_loses_one_then_itself(tmp_path):
                 scheduler.kill()
                 scheduler.wait()
 
-        with (
-            pytest.MonkeyPatch.context() as patch,
-            pytest.raises(InputError, match=r"cluster failed.*Finished fits are kept"),
-        ):
-            patch.setattr(cluster, "_CONNECT_SECONDS", 5)
+        with pytest.raises(InputError, match=r"cluster failed.*Finished fits are kept"):
             run(mended, tmp_path / "stopped", retry_failed=False, watcher=Saboteur())
         assert saved_keys(tmp_path / "stopped") == KEYS[:3]
 
