@@ -8,7 +8,7 @@ import sys
 
 from benchmarks.report import markdown
 
-PARTS = ("sampling", "page", "fitting", "first_ellipse")
+PARTS = ("sampling", "page", "fitting", "first_ellipse", "classroom")
 
 
 def main() -> int:

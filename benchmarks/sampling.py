@@ -5,6 +5,7 @@ import multiprocessing
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -59,11 +60,18 @@ def _peak_gigabytes_of_large_draw() -> float:
 def measure() -> list[Row]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
         memory = fresh.submit(_peak_gigabytes_of_large_draw).result()
-    baseline = median_seconds(_draw_with_gstools, 3)
     rows = []
     for form in ("closed", "gaussian"):
-        usual = median_seconds(lambda form=form: draw(form, SIDE), 31)
-        large = median_seconds(lambda form=form: draw(form, LARGE_SIDE), 7)
+        # In turns, so that a spell of slowness on a shared machine falls on all three alike.
+        turns = [
+            (
+                median_seconds(_draw_with_gstools, 1),
+                median_seconds(partial(draw, form, SIDE), 15),
+                median_seconds(partial(draw, form, LARGE_SIDE), 3),
+            )
+            for _ in range(5)
+        ]
+        baseline, usual, large = np.median(turns, axis=0)
         rows += [
             Row(
                 f"Figure 1, 50 × 50 × 5 × 2, every parameter new, {form} form",
