@@ -27,7 +27,7 @@ class Load:
     sessions: int = 30
     fits: int = 3
     seconds: float = 20.0
-    classes: int = 3
+    classes: int = 6
 
 
 @dataclass
@@ -185,14 +185,15 @@ def rows(found: Findings, load: Load) -> list[Row]:
         f"{load.sessions} sessions and {np.mean(found.running_fits):.1f} fit workers, "
         f"{len(found.redraws)} moves"
     )
-    *_, before, last = [found.megabytes[0], *found.megabytes]
+    # Against the class halfway: a steady leak would pass a check against the one before.
+    before, last = found.megabytes[(load.classes - 1) // 2], found.megabytes[-1]
     faults = len(found.errors) + found.wrong_pictures
     return [
         Row(f"Redraw among {crowd}, median", "one lone redraw", median, lone, "ms",
             figure=f"{median / lone:.1f}×"),
         Row("The same, 95th percentile", "one lone redraw", slow, lone, "ms",
             must="under 10×", figure=f"{slow / lone:.1f}×", met=slow < 10 * lone),
-        Row(f"Server memory at the end of class {load.classes}", "the class before", last, before,
+        Row(f"Server memory at the end of class {load.classes}", "halfway", last, before,
             "MB", must="within 10%" if load.classes > 1 else "", met=last < 1.1 * before,
             figure=" → ".join(f"{each:.0f}" for each in found.megabytes)),
         Row("Errors, and pictures that are not the session's own", "", faults, 0, "",
