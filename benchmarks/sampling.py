@@ -17,8 +17,8 @@ SIDE, LARGE_SIDE = 50, 159
 _draws = itertools.count(1)
 
 
-def draw(form: str, side: int) -> None:
-    """Figure 1 with every parameter and the seed new, so that nothing can be reused."""
+def draw(form: str, side: int, new_seed: bool = True) -> None:
+    """Figure 1 with every parameter new. With a new seed too, nothing can be reused."""
     seed = next(_draws)
     nudge = 1 + 0.05 * np.random.default_rng(seed).uniform(-1, 1, 16)
     dependence, sd = 0.9 * nudge[0], np.sqrt(0.1) * nudge[1:5]
@@ -38,7 +38,7 @@ def draw(form: str, side: int) -> None:
         }
     )
     axis = np.linspace(0, 1, side)
-    kernels.simulate(model, axis, axis, TIMES, seed)
+    kernels.simulate(model, axis, axis, TIMES, seed * new_seed)
 
 
 def _draw_with_gstools() -> None:
@@ -62,19 +62,20 @@ def measure() -> list[Row]:
         memory = fresh.submit(_peak_gigabytes_of_large_draw).result()
     rows = []
     for form in ("closed", "gaussian"):
-        # In turns, so that a spell of slowness on a shared machine falls on all three alike.
+        # In turns, so that a spell of slowness on a shared machine falls on all alike.
         turns = [
             (
                 median_seconds(_draw_with_gstools, 1),
                 median_seconds(partial(draw, form, SIDE), 15),
+                median_seconds(partial(draw, form, SIDE, new_seed=False), 15),
                 median_seconds(partial(draw, form, LARGE_SIDE), 3),
             )
             for _ in range(5)
         ]
-        baseline, usual, large = np.median(turns, axis=0)
+        baseline, usual, dragged, large = np.median(turns, axis=0)
         rows += [
             Row(
-                f"Figure 1, 50 × 50 × 5 × 2, every parameter new, {form} form",
+                f"Figure 1, 50 × 50 × 5 × 2, every parameter and the seed new, {form} form",
                 "GSTools, two 50 × 50 × 5 Matérn fields",
                 usual,
                 baseline,
@@ -82,6 +83,13 @@ def measure() -> list[Row]:
                 aim="100×",
                 figure=f"{baseline / usual:.0f}× faster",
                 met=baseline / usual >= 30,
+            ),
+            Row(
+                "The same with the seed kept, as in a drag",
+                "GSTools",
+                dragged,
+                baseline,
+                figure=f"{baseline / dragged:.0f}× faster",
             ),
             Row(
                 f"Sampling ten times the cells ({LARGE_SIDE} × {LARGE_SIDE}), {form} form",

@@ -51,7 +51,9 @@ def plan(
         )
     windows = 1 + (n_values - together) / max(per_step, 1)
     saving = min(1.0, 6 / max(n_sites, 1) ** 0.5) if gridded else 1.5
-    seconds = 1 + n_variables + 10 * windows * saving * together**3 / _FLOPS_PER_SECOND
+    step = windows * saving * together**3 / _FLOPS_PER_SECOND
+    # Real data usually call for restarts too, which are rationed once a step is slow.
+    seconds = 1 + n_variables + 8 * step + min(25 * n_variables * step, 8.0)
     if settings.procedure == "multistep":
         seconds *= 6
     return Plan(likelihood, seconds, _BASE_BYTES + 8 * together**2 + 2e3 * n_values)
