@@ -31,6 +31,10 @@ _RECORD = """() => {
     })
 }"""
 
+# The fit before may be stamped once more after the click, so a live ellipse must come first.
+_FINISHED = """() => window.ellipses.some(([, label]) => label === "Fit so far")
+    && window.ellipses.at(-1)[1] === "M3 fit\""""
+
 
 def _figures(texts: list[str]) -> np.ndarray:
     """(mean or spread, variable, east or north)."""
@@ -42,7 +46,7 @@ def _figures(texts: list[str]) -> np.ndarray:
 def _one_fit(page: Any) -> tuple[float, float]:
     press(page, "Fit")
     wait_for_ellipses(page, ["Fit so far"])
-    page.wait_for_function("() => window.ellipses.at(-1)?.[1] === 'M3 fit'", polling=250)
+    page.wait_for_function(_FINISHED, polling=250)
     *ellipses, (_, _, last) = page.evaluate("window.ellipses")
     mean, spread = _figures(last)
 

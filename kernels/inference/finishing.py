@@ -31,7 +31,7 @@ def climb_in_steps(
 ) -> Ascent:
     likelihood = problem.likelihood(starts[0].template)
     n_mean_terms = problem.observations.design.shape[1]
-    return ascend_in_steps(likelihood, starts[0], n_mean_terms, TOLERANCE, reporter)
+    return ascend_in_steps(likelihood, starts[0], n_mean_terms, TOLERANCE / 10, reporter)
 
 
 def climb_jointly(

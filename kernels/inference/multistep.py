@@ -9,8 +9,9 @@ from kernels.inference.coordinates import Coordinates
 from kernels.inference.likelihood import Likelihood
 from kernels.inference.optimiser import Ascent, Report, ascend
 
-MAX_ROUNDS = 12
+MAX_ROUNDS = 30
 _STEP_ITERATIONS = 20
+_LEFT_TO_GAIN = 0.1
 
 
 def ascend_in_steps(
@@ -49,7 +50,7 @@ def ascend_in_steps(
         if ascent.loglik - last < tolerance:
             break
         last = ascent.loglik
-    check = ascend(likelihood, Coordinates(model, coordinates.free, scales), 10 * tolerance, 0)
+    check = ascend(likelihood, Coordinates(model, coordinates.free, scales), _LEFT_TO_GAIN, 0)
     return dataclasses.replace(check, iterations=iterations)
 
 
