@@ -127,6 +127,8 @@ def test_uploads_are_checked_and_their_names_stay_text_through_a_comparison(open
         sparse.truncate(MAX_UPLOAD_BYTES + 1)
     page.locator("input[type=file]").first.set_input_files(sparse.name)
     expect(page.locator(".notice")).to_contain_text("over the limit of 500 MB")
+    upload(page, "empty.nc4", b"")
+    expect(page.locator(".notice", has_text="That file is empty")).to_be_visible()
     upload(page, "login.nc4", b"<!DOCTYPE html><html>Earthdata Login</html>")
     expect(shown(page, "size-line")).to_contain_text("Cannot fit this")
     expect(page.get_by_role("button", name="Fit", exact=True)).to_be_disabled()

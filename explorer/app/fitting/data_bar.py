@@ -15,16 +15,12 @@ from explorer.app.fitting.orders import Choice, Kind
 from explorer.app.fitting.preview import name_of
 from explorer.app.fitting.progress import activity_in_words
 from explorer.app.fitting.subject import labelled_title
+from explorer.app.upload import file_input
 from explorer.sources import bundled
-from explorer.sources.limits import MAX_UPLOAD_BYTES, megabytes
+from explorer.sources.limits import MAX_UPLOAD_BYTES
 
 if TYPE_CHECKING:
     from explorer.app.fitting.session import FitStore
-
-_REFUSED = (
-    f"The upload was not taken: it is over the limit of {megabytes(MAX_UPLOAD_BYTES)}, or the "
-    "browser could not read it. Cut out a region first, or use the server's data folder."
-)
 
 Origin = tuple[Kind, tuple[str, ...]]
 
@@ -56,16 +52,8 @@ def upload_button(
     fits: FitStore, label: str, then: Callable[[], object] = lambda: None
 ) -> mui.FileInput:
     """Takes data files or a saved result, whichever it is given."""
-    widget = mui.FileInput(
-        label=label,
-        uploaded_label=label,
-        multiple=True,
-        max_total_file_size=MAX_UPLOAD_BYTES,
-        variant="outlined",
-        size="small",
-        margin=0,
-        align="center",
-    )
+    remedy = "Cut out a region first, or use the server's data folder."
+    widget = file_input(fits.store, label, MAX_UPLOAD_BYTES, remedy, multiple=True)
 
     def received(event: Any) -> None:
         if event.new:
@@ -73,26 +61,6 @@ def upload_button(
             widget.clear()
             fits.receive(files, then)
 
-    size, handle = 0, widget._handle_msg
-
-    def screened(message: dict[str, Any]) -> None:
-        """The widget raises at its own script's refusals, and checks no size on this side."""
-        nonlocal size
-        if message["status"] == "upload_event":
-            size += len(message["data"])
-            if size <= MAX_UPLOAD_BYTES:
-                handle(message)
-            return
-        refused, size = message["status"] == "error" or size > MAX_UPLOAD_BYTES, 0
-        if refused:
-            widget._buffer.clear()
-            widget._file_buffer.clear()
-            widget._send_msg({"status": "error", "error": _REFUSED})
-            fits.store.notify(_REFUSED, "error")
-        else:
-            handle(message)
-
-    widget._handle_msg = screened
     widget.param.watch(received, "value")
     return widget
 

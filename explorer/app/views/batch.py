@@ -16,6 +16,7 @@ from explorer.analysis.batch.journal import FILE_NAME, MAX_BYTES, Journal
 from explorer.analysis.batch.summary import Chart, Summary, Table, summarise
 from explorer.app.fitting import markup
 from explorer.app.fitting.form import FIELD, button, flexible, plot_box, segments, wrapping
+from explorer.app.upload import file_input
 from explorer.app.view import Download, View
 from explorer.app.views.batch_charts import draw
 from explorer.sources.folder import DataFolder
@@ -68,15 +69,8 @@ class BatchView(View):
             styles=flexible(240, 0),
             **FIELD,
         )
-        self.upload = mui.FileInput(
-            label=f"Upload a {FILE_NAME}",
-            uploaded_label=f"Upload a {FILE_NAME}",
-            max_file_size=MAX_BYTES,
-            variant="outlined",
-            size="small",
-            margin=0,
-            align="center",
-        )
+        remedy = "Split the run into shorter ones."
+        self.upload = file_input(store, f"Upload a {FILE_NAME}", MAX_BYTES, remedy, multiple=False)
         self.reload = button("Reload", self._open_chosen, visible=False)
         self.tabs = segments(TABLES)
         self.tabs.visible = False

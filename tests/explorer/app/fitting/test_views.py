@@ -228,9 +228,11 @@ def test_bad_uploads_get_a_message_and_lose_nothing(user, folder, monkeypatch):
     assert user.fits.shelf.uploads == ("b.nc",)
 
 
-def test_the_server_stops_keeping_an_upload_that_passes_the_limit(user, folder, monkeypatch):
-    whole, widget = (folder / "tracer.nc").read_bytes(), user.widget("Upload")
+def test_the_server_stops_keeping_an_upload_that_passes_the_limit(new_user, folder, monkeypatch):
+    whole = (folder / "tracer.nc").read_bytes()
     monkeypatch.setattr(data_bar, "MAX_UPLOAD_BYTES", len(whole))
+    user = new_user()
+    widget = user.widget("Upload")
 
     def send(*chunks):
         file = {
