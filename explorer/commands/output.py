@@ -6,11 +6,11 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from explorer.analysis.report import printable, table
+from explorer.analysis.report import printable
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,10 +21,6 @@ _SECONDS_BETWEEN_LOG_LINES = 2.0
 
 def say(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
-
-
-def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
-    print(printable(f"{title}\n{table(headers, rows)}".lstrip("\n")))
 
 
 def require_writable(path: Path, inputs: Iterable[str | Path] = ()) -> None:

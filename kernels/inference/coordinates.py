@@ -235,17 +235,16 @@ class Jacobian:
 def holding(model: Model, held: Mapping[Entry, float]) -> Model:
     """The model with the held values in place, and its free entries moved enough to be valid."""
     arrays = {name: copy.copy(array) for name, array in model.parameters().items()}
-    for attempt in range(60):
+    for _ in range(60):
         for entry, value in held.items():
             arrays[entry.field][entry.index] = arrays[entry.field][entry.mirror] = value
         try:
             return model.replace(**arrays)
         except InputError as error:
-            if attempt == 59:
-                raise InputError(f"No valid model has the values held: {error}") from None
+            fault = str(error)
         if "rho" in arrays:
             arrays["rho"] = 0.8 * arrays["rho"] + 0.2 * np.eye(model.n_variables)
             arrays["smoothness"] += 0.2 * (arrays["smoothness"].mean() - arrays["smoothness"])
         if any(entry.field == "sigma_v" for entry in held):
             arrays["sigma_v"] *= np.where(np.eye(arrays["sigma_v"].shape[-1]), 1.3, 0.5)
-    raise AssertionError("unreachable")
+    raise InputError(f"No valid model has the values held: {fault}")

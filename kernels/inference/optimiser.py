@@ -26,7 +26,6 @@ class Ascent:
     loglik: float
     correction: np.ndarray
     coordinates: Coordinates
-    gradient: np.ndarray
     information: np.ndarray
     remaining: float
     converged: bool
@@ -108,7 +107,6 @@ def ascend(
         loglik,
         correction,
         coordinates,
-        gradient,
         information,
         remaining,
         converged,
