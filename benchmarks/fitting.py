@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 
 import kernels
 from benchmarks.report import Row, median_seconds
-from kernels.inference.coordinates import Coordinates, entries_of
+from kernels.inference.optimise.coordinates import Coordinates, entries_of
 from kernels.inference.problem import Problem
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"

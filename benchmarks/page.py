@@ -10,8 +10,8 @@ from playwright.sync_api import sync_playwright
 
 import kernels
 from benchmarks.report import Row, markdown
-from explorer.app import simulation
-from explorer.app.sliders import Sliders
+from explorer.app.sliders import simulation
+from explorer.app.sliders.state import Sliders
 from tests.support.browser import OWN_SERVE, launch, serving, settled
 
 MOVES = 40

@@ -11,10 +11,10 @@ import numpy as np
 
 import kernels
 from explorer import api
-from kernels.inference.coordinates import Coordinates, entries_of
-from kernels.inference.cusps import ascend_past_cusps
+from kernels.inference.optimise.coordinates import Coordinates, entries_of
+from kernels.inference.optimise.cusps import ascend_past_cusps
 from kernels.inference.problem import CheapLikelihoods, Problem
-from kernels.inference.search import best_ascents
+from kernels.inference.search.starts import best_ascents
 from kernels.inference.solvers.vecchia import Effort
 
 EUROPE = "merra2/MERRA2_100.tavg1_2d_slv_Nx.19800104.SUB.nc"

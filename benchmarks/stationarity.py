@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, stats
 
 import kernels
-from kernels.inference.stationarity import stationarity
+from kernels.diagnostics.stationarity import stationarity
 
 LEVELS = (0.01, 0.05, 0.10)
 

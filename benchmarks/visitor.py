@@ -13,8 +13,8 @@ import numpy as np
 from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
-from explorer.app.simulation import field
-from explorer.app.sliders import Sliders
+from explorer.app.sliders.simulation import field
+from explorer.app.sliders.state import Sliders
 
 PATIENCE_SECONDS = 180
 # What the page's text says at the turns of a fit. JSON leaves these words as they are.

@@ -1,5 +1,5 @@
 """What `panel serve explorer` runs for each session."""
 
-from explorer.app.page import serve
+from explorer.app.shell.page import serve
 
 serve()

@@ -13,13 +13,13 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from explorer.sources.merra2 import SUMS
+from explorer.sources.merra2.specification import SUMS
 
 NAMES = (*SUMS["black carbon"], *SUMS["organic carbon"], "SO2", "SO4", "U", "V", "T")
 CUT = """
 import resource, sys
-import explorer.sources.netcdf, h5py
-from explorer.sources.merra2 import PAPER_SELECTION
+import explorer.sources.readers.netcdf, h5py
+from explorer.sources.merra2.specification import PAPER_SELECTION
 from explorer.sources.source import load
 
 def peak():

@@ -13,8 +13,8 @@ from explorer.analysis.places import usual_step
 from explorer.analysis.prediction import predict_last_step
 from explorer.analysis.prepare import Prepared, prepare
 from kernels.errors import InputError
-from kernels.inference import empirical
-from kernels.inference.kriging import least_squares
+from kernels.diagnostics import empirical
+from kernels.prediction.kriging import least_squares
 from kernels.models import Model
 
 _MAX_AVERAGED_TIMES = 12

@@ -9,7 +9,7 @@ from typing import Any
 
 from explorer.analysis.request import Preparation, Request, settings_dict
 from explorer.sources import bundled
-from explorer.sources.selection import ReadOptions, Selection, parse_bbox, parse_wind
+from explorer.sources.selecting.selection import ReadOptions, Selection, parse_bbox, parse_wind
 from kernels.checks import check_choice
 from kernels.errors import InputError
 from kernels.inference.settings import FitSettings

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from explorer.sources.clock import Clock
-from explorer.sources.space import EARTH_RADIUS_KM
+from explorer.sources.coordinates.clock import Clock
+from explorer.sources.coordinates.space import EARTH_RADIUS_KM
 from kernels.errors import InputError
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from explorer.analysis.request import Request
 from explorer.analysis.result import Score
 from explorer.analysis.wind import finite_or_none
 from kernels.errors import InputError
-from kernels.inference import kriging
+from kernels.prediction import kriging
 from kernels.models import Model
 from kernels.points import Observations, Points, design_matrix
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from explorer.sources import bundled
-from explorer.sources.selection import Selection
+from explorer.sources.selecting.selection import Selection
 from kernels.checks import check_choice
 from kernels.errors import InputError
 from kernels.inference.settings import FitSettings

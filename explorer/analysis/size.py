@@ -13,7 +13,7 @@ import numpy as np
 from explorer.analysis.reproduce import flags
 from explorer.analysis.request import Request
 from explorer.analysis.verdict import listed
-from explorer.sources.selection import Selection
+from explorer.sources.selecting.selection import Selection
 from kernels.errors import InputError
 from kernels.inference.planning import Plan, plan
 from kernels.inference.settings import FitSettings

@@ -11,9 +11,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from explorer.app.controls import check_names
-from explorer.app.scene import LESSON_NAME, OPTIONS, Scene
-from explorer.app.sliders import CONTROLS, Sliders
+from explorer.app.sliders.controls import check_names
+from explorer.app.shell.scene import LESSON_NAME, OPTIONS, Scene
+from explorer.app.sliders.state import CONTROLS, Sliders
 from kernels.errors import InputError
 
 FORMAT_VERSION = 1
@@ -222,7 +222,7 @@ def _moment(table: dict[str, Any]) -> Moment:
 
 def _fit_order(table: dict[str, Any]) -> FitOrder:
     from explorer.sources.bundled import samples
-    from explorer.sources.selection import Selection
+    from explorer.sources.selecting.selection import Selection
 
     _check(table, _FIT_KEYS | {"selection": dict})
     order = FitOrder(**table)

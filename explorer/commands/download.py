@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from explorer.commands.output import say
-from explorer.sources.merra2 import PAPER_SELECTION as PAPER
-from explorer.sources.selection import Selection, parse_bbox
+from explorer.sources.merra2.specification import PAPER_SELECTION as PAPER
+from explorer.sources.selecting.selection import Selection, parse_bbox
 from kernels.errors import InputError
 
 _PAPER_BOX = ",".join(map(str, PAPER.bbox or ()))
@@ -38,7 +38,7 @@ def download(
     ] = None,
 ) -> None:
     """Get a MERRA-2 subset from NASA; by default, the paper's case. Run it again to resume."""
-    from explorer.sources.nasa import Order, fetch
+    from explorer.sources.merra2.download import Order, fetch
 
     asked = Selection(variables=tuple(var or ()), levels=tuple(level or ()))
     order = Order(

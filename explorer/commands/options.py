@@ -148,7 +148,7 @@ def _parsed(name: str, value: Any) -> Any:
     if name == "model":
         return value.upper()
     if name == "wind":
-        from explorer.sources.selection import parse_wind
+        from explorer.sources.selecting.selection import parse_wind
 
         return tuple(component for pair in value for component in parse_wind(pair))
     if name == "heights":

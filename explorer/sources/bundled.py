@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from explorer.sources.selection import Box, Selection
+from explorer.sources.selecting.selection import Box, Selection
 from explorer.sources.wording import did_you_mean, listing, shorten
 from kernels.errors import InputError
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from explorer.sources.clock import Clock
+from explorer.sources.coordinates.clock import Clock
 
 
 def as_cf(dataset: xr.Dataset) -> xr.Dataset:

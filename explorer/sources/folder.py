@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path, PureWindowsPath
 from typing import Self
 
-from explorer.sources.limits import MAX_UPLOAD_BYTES, check_bytes
+from explorer.sources.size_limits import MAX_UPLOAD_BYTES, check_bytes
 from explorer.sources.wording import shorten
 from kernels.errors import InputError
 

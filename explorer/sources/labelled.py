@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from explorer.sources.clock import Clock
-from explorer.sources.space import Space, project
+from explorer.sources.coordinates.clock import Clock
+from explorer.sources.coordinates.space import Space, project
 from explorer.sources.wording import listing
 from kernels.errors import InputError
 

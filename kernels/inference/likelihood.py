@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.errors import InputError
-from kernels.inference.coordinates import Jacobian
+from kernels.inference.optimise.coordinates import Jacobian
 from kernels.inference.solvers import Factor, Solver, toeplitz
 from kernels.inference.solvers.dense import DenseSolver
 from kernels.layout import Layout

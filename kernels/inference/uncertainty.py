@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kernels.inference.coordinates import Entry
-from kernels.inference.optimiser import Ascent
-from kernels.inference.step import Constraints
+from kernels.inference.optimise.coordinates import Entry
+from kernels.inference.optimise.newton import Ascent
+from kernels.inference.optimise.step import Constraints
 from kernels.models import Model
 
 # A limit within this many standard errors counts as reached.

@@ -1,5 +1,5 @@
 """Gaussian fields drawn from a model: by FFT on grids, by dense Cholesky at scattered sites."""
 
-from kernels.sampling.fields import simulate, simulate_sites
+from kernels.sampling.simulation import simulate, simulate_sites
 
 __all__ = ["simulate", "simulate_sites"]

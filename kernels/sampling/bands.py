@@ -18,7 +18,7 @@ from scipy.special import erf, ndtr
 from kernels.compiled.spectral import PEAK, X_SHIFT, Y_SHIFT
 from kernels.compiled.spectral_lanes import LANES
 from kernels.sampling.gaussians import Gaussians
-from kernels.sampling.limits import TooMuchWork
+from kernels.sampling.work_limits import TooMuchWork
 
 # Within the promised 1e-2, with room for the estimate to fall a little short.
 TOLERANCE = 8.5e-3

@@ -25,7 +25,7 @@ from kernels.compiled.spectral import (
 )
 from kernels.layout import distinct_rows
 from kernels.models import Model
-from kernels.sampling.limits import TooMuchWork
+from kernels.sampling.work_limits import TooMuchWork
 from kernels.terms import Terms
 
 # In units where white noise of variance 1 has spectrum 1.

@@ -8,7 +8,8 @@ import numpy as np
 from kernels.compiled.spectral import colour
 from kernels.compiled.spectral_lanes import LANES
 from kernels.models import Model
-from kernels.sampling import limits, synthesis
+from kernels.sampling import work_limits
+from kernels.sampling import synthesis
 from kernels.sampling.bands import Band, choose_bands
 from kernels.sampling.gaussians import Correlations
 from kernels.sampling.narrow import NarrowPart
@@ -32,8 +33,8 @@ class SpectralSampler:
         self, model: Model, counts: np.ndarray, spacing: np.ndarray, times: np.ndarray
     ) -> None:
         self.n_slices = model.n_variables * times.size
-        if self.n_slices > limits.MAX_SLICES:
-            raise limits.TooMuchWork
+        if self.n_slices > work_limits.MAX_SLICES:
+            raise work_limits.TooMuchWork
         self.shape = (model.n_variables, times.size, int(counts[1]), int(counts[0]))
         self.correlations = Correlations.of(model, times, spacing)
         gaussians = self.correlations.gaussians
@@ -69,7 +70,7 @@ class SpectralSampler:
                 field += synthesis.along_y(band, np.concatenate(parts, axis=1), ny, nx)
                 added += sum(extra)
         if not added < _MAX_ADDED_VARIANCE:
-            raise limits.TooMuchWork
+            raise work_limits.TooMuchWork
         return (field * self.correlations.sd[:, None, None]).reshape(self.shape)
 
     def spectra(self, band: Band) -> Spectra:
@@ -106,5 +107,5 @@ class SpectralSampler:
             + 64 * max(band.shape[1] for band in self.bands[1:]) * max(nx, ny)
         )
         operations = frequencies * (slices**3 / 6 + 30 * count) + 10 * self._narrow.n_cells
-        if memory > limits.MAX_BYTES or operations > limits.MAX_OPERATIONS:
-            raise limits.TooMuchWork
+        if memory > work_limits.MAX_BYTES or operations > work_limits.MAX_OPERATIONS:
+            raise work_limits.TooMuchWork

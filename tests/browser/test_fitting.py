@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.visitor import Visitor, shows_its_field
-from explorer.sources.limits import MAX_UPLOAD_BYTES
+from explorer.sources.size_limits import MAX_UPLOAD_BYTES
 from support.browser import (
     OWN_SERVE,
     download,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from explorer.app.sliders import Sliders
+from explorer.app.sliders.state import Sliders
 from support.browser import (
     OWN_SERVE,
     download,

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 import kernels
-from explorer.app.store import Store
+from explorer.app.shell.store import Store
 
 WIND_MS = (10.0, -5.0)
 HOSTILE = '=1+1 <img src=x onerror="window.broken=1"> $$x^2$$'

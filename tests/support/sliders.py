@@ -2,7 +2,7 @@
 
 from hypothesis import strategies as st
 
-from explorer.app.sliders import CONTROLS, Sliders
+from explorer.app.sliders.state import CONTROLS, Sliders
 
 
 def positions(control):

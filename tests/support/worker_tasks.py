@@ -4,7 +4,7 @@ import os
 import queue
 import time
 
-from explorer.app.fitting.jobs import Job
+from explorer.app.jobs.job_queue import Job
 from kernels.errors import InputError
 
 PATIENCE = 120

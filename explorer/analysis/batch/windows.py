@@ -257,7 +257,7 @@ def _described(stamp: str, prepared: Prepared) -> Window:
 def _tested(prepared: Prepared) -> tuple[tuple[float, ...], str]:
     """As in the paper: each variable's least-squares residuals, the held-out step included."""
     from explorer.analysis.diagnostics import residuals
-    from kernels.inference.stationarity import stationarity
+    from kernels.diagnostics.stationarity import stationarity
 
     grid_shape = prepared.dataset.attrs.get("grid_shape")
     fields = residuals(replace(prepared, n_fitted_steps=len(prepared.times)))["residual"].values

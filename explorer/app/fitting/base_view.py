@@ -10,18 +10,18 @@ import panel as pn
 import panel_material_ui as mui
 
 from explorer.analysis.reproduce import command_line, python_lines
-from explorer.app.fitting.form import Form, flexible, plot_box, segments
+from explorer.app.fitting.widgets.form import Form, flexible, plot_box, segments
 from explorer.app.fitting.session import FitStore
-from explorer.app.view import Download, View
-from explorer.sources.selection import Selection
+from explorer.app.shell.view import Download, View
+from explorer.sources.selecting.selection import Selection
 from explorer.sources.writing import netcdf_bytes
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
     from explorer.analysis.request import Request
-    from explorer.app.fitting.subject import Subject
-    from explorer.app.scene import Scene
-    from explorer.app.store import Store
+    from explorer.app.fitting.choosing.shown_data import Subject
+    from explorer.app.shell.scene import Scene
+    from explorer.app.shell.store import Store
 
 DATA_FILE = "selection.nc"
 # Figure 9 takes the height of the window, less the header and the bars above it.

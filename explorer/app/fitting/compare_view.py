@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import panel as pn
 
-from explorer.app.fitting import markup
+from explorer.app.fitting.widgets import markup
 from explorer.app.fitting.base_view import (
     FittingView,
     data_download,
@@ -16,24 +16,24 @@ from explorer.app.fitting.base_view import (
     reproduction,
     tall_figure,
 )
-from explorer.app.fitting.data_bar import SizeLine, data_select, upload_button
-from explorer.app.fitting.form import button, flexible, wrapping
-from explorer.app.fitting.progress import ProgressCard
+from explorer.app.fitting.choosing.data_bar import SizeLine, data_select, upload_button
+from explorer.app.fitting.widgets.form import button, flexible, wrapping
+from explorer.app.fitting.widgets.progress import ProgressCard
 from explorer.app.fitting.session import Fitted
-from explorer.app.fitting.wind_matrix import (
+from explorer.app.fitting.figures.wind_matrix import (
     Overlay,
     WindMatrix,
     model_overlay,
     truth_overlays,
 )
-from explorer.app.view import Download
+from explorer.app.shell.view import Download
 from explorer.sources.writing import csv_text
 
 if TYPE_CHECKING:
     from explorer.analysis.result import Result
     from explorer.app.fitting.session import Activity, Compared
-    from explorer.app.fitting.subject import Subject
-    from explorer.app.store import Store
+    from explorer.app.fitting.choosing.shown_data import Subject
+    from explorer.app.shell.store import Store
 
 KINDS = {"Five models": "models", "Form and decay": "forms"}
 

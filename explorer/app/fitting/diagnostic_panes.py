@@ -13,13 +13,15 @@ from bokeh.models import ColumnDataSource, HoverTool
 
 from explorer.analysis import diagnostics
 from explorer.analysis.prepare import Prepared, prepare
-from explorer.app import theme
-from explorer.app.fitting import field_maps, markup, tasks
-from explorer.app.fitting.form import FIELD, flexible, plot_box, segments, wrapping
-from explorer.app.fitting.maps import Ground, MapSheet
-from explorer.app.fitting.progress import place_in_words
-from explorer.app.fitting.slot import JobSlot
-from explorer.app.fitting.subject import MAX_DRAWN_VARIABLES
+from explorer.app.shell import theme
+from explorer.app.fitting.figures import field_maps
+from explorer.app.fitting.widgets import markup
+from explorer.app.jobs import tasks
+from explorer.app.fitting.widgets.form import FIELD, flexible, plot_box, segments, wrapping
+from explorer.app.fitting.figures.maps import Ground, MapSheet
+from explorer.app.fitting.widgets.progress import place_in_words
+from explorer.app.jobs.session_job import JobSlot
+from explorer.app.fitting.choosing.shown_data import MAX_DRAWN_VARIABLES
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 
     from explorer.analysis.request import Preparation
     from explorer.app.fitting.session import FitStore, Fitted
-    from explorer.app.fitting.subject import Subject
+    from explorer.app.fitting.choosing.shown_data import Subject
     from kernels import Model
 
 Tables = dict[str, "xr.Dataset"]

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import panel as pn
 
-from explorer.app.fitting import markup, summary
+from explorer.app.fitting.widgets import markup
+from explorer.app.fitting.widgets import result_text
 from explorer.app.fitting.base_view import FittingView, Panes, data_download, page_of, reproduction
 from explorer.app.fitting.diagnostic_panes import (
     Case,
@@ -16,13 +17,13 @@ from explorer.app.fitting.diagnostic_panes import (
     ForecastPane,
     ResidualPane,
 )
-from explorer.app.fitting.form import button, flexible, wrapping
-from explorer.app.fitting.progress import activity_in_words
-from explorer.app.view import Download
+from explorer.app.fitting.widgets.form import button, flexible, wrapping
+from explorer.app.fitting.widgets.progress import activity_in_words
+from explorer.app.shell.view import Download
 from explorer.sources.writing import csv_text
 
 if TYPE_CHECKING:
-    from explorer.app.store import Store
+    from explorer.app.shell.store import Store
 
 PANES: dict[str, type[DiagnosticPane]] = {
     "Data and residuals": ResidualPane,
@@ -85,7 +86,7 @@ class DiagnosticsView(FittingView):
             return markup.callout(
                 "No data.", words if self.fits.shown else self.fits.preview.problem
             )
-        kind = summary.kind_of(case.fitted.result) if case.fitted else "Not yet fitted"
+        kind = result_text.kind_of(case.fitted.result) if case.fitted else "Not yet fitted"
         return markup.muted(f"{kind}. {case.subject.title}; {case.subject.when}")
 
     def downloads(self) -> list[Download]:

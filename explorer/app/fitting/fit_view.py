@@ -9,7 +9,8 @@ import panel as pn
 
 from explorer.analysis.size import settings_for
 from explorer.analysis.wind import velocity_law
-from explorer.app.fitting import markup, summary
+from explorer.app.fitting.widgets import markup
+from explorer.app.fitting.widgets import result_text
 from explorer.app.fitting.base_view import (
     FIGURE_HEIGHT,
     FittingView,
@@ -19,27 +20,27 @@ from explorer.app.fitting.base_view import (
     reproduction,
     tall_figure,
 )
-from explorer.app.fitting.data_bar import SizeLine, data_select, upload_button
-from explorer.app.fitting.form import button, flexible, wrapping
-from explorer.app.fitting.options_pane import main_options, options_pane
-from explorer.app.fitting.orders import Choice
-from explorer.app.fitting.progress import ProgressCard
-from explorer.app.fitting.selection_pane import SelectionPane
-from explorer.app.fitting.wind_matrix import (
+from explorer.app.fitting.choosing.data_bar import SizeLine, data_select, upload_button
+from explorer.app.fitting.widgets.form import button, flexible, wrapping
+from explorer.app.fitting.widgets.options_pane import main_options, options_pane
+from explorer.app.fitting.choosing.choice import Choice
+from explorer.app.fitting.widgets.progress import ProgressCard
+from explorer.app.fitting.choosing.selection_pane import SelectionPane
+from explorer.app.fitting.figures.wind_matrix import (
     SLIDERS_COLOUR,
     Overlay,
     WindMatrix,
     model_overlay,
     truth_overlays,
 )
-from explorer.app.view import Download
+from explorer.app.shell.view import Download
 from explorer.sources.writing import csv_text
 
 if TYPE_CHECKING:
     from explorer.app.fitting.session import Fitted
-    from explorer.app.fitting.subject import Subject
+    from explorer.app.fitting.choosing.shown_data import Subject
     from explorer.app.lessons import FitOrder
-    from explorer.app.store import Store
+    from explorer.app.shell.store import Store
 
 FIGURE, DATA, OPTIONS = "Figure 9", "Data and maps", "More options"
 
@@ -138,8 +139,8 @@ class FitView(FittingView):
         fits = self.fits
         if fits.fitted is not self._described:
             self._described = fits.fitted
-            self._headline.object = summary.headline(fits.fitted)
-            self._details.object = summary.details(fits.fitted)
+            self._headline.object = result_text.headline(fits.fitted)
+            self._details.object = result_text.details(fits.fitted)
             if fits.fitted.opened:
                 self._tabs.value = FIGURE
         self._panes.show(self._tabs.value)
@@ -203,7 +204,7 @@ class FitView(FittingView):
                 Download(
                     "Estimates (CSV)",
                     "estimates.csv",
-                    lambda: csv_text(summary.estimates_table(result)),
+                    lambda: csv_text(result_text.estimates_table(result)),
                 ),
             ]
         return files + data_download(self.fits.shown)

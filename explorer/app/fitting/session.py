@@ -13,20 +13,21 @@ import param
 
 from explorer.analysis.compare import Comparison, Entry
 from explorer.analysis.result import Result
-from explorer.app.fitting import reopening, tasks
-from explorer.app.fitting.jobs import JobQueue, server_queue
-from explorer.app.fitting.markup import CANCELLED
-from explorer.app.fitting.orders import Choice
-from explorer.app.fitting.preview import Preview, look
-from explorer.app.fitting.shelf import Shelf
-from explorer.app.fitting.slot import JobSlot
-from explorer.app.fitting.subject import Subject
+from explorer.app.fitting.choosing import reopening
+from explorer.app.jobs import tasks
+from explorer.app.jobs.job_queue import JobQueue, server_queue
+from explorer.app.fitting.widgets.markup import CANCELLED
+from explorer.app.fitting.choosing.choice import Choice
+from explorer.app.fitting.choosing.preview import Preview, look
+from explorer.app.fitting.choosing.session_files import Shelf
+from explorer.app.jobs.session_job import JobSlot
+from explorer.app.fitting.choosing.shown_data import Subject
 from explorer.sources.folder import DataFolder
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
     from explorer.analysis.request import Request
-    from explorer.app.store import Store
+    from explorer.app.shell.store import Store
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,18 +14,18 @@ import panel_material_ui as mui
 
 from explorer.analysis.batch.journal import FILE_NAME, MAX_BYTES, Journal
 from explorer.analysis.batch.summary import Chart, Summary, Table, summarise
-from explorer.app.fitting import markup
-from explorer.app.fitting.form import FIELD, button, flexible, plot_box, segments, wrapping
-from explorer.app.upload import file_input
-from explorer.app.view import Download, View
+from explorer.app.fitting.widgets import markup
+from explorer.app.fitting.widgets.form import FIELD, button, flexible, plot_box, segments, wrapping
+from explorer.app.shell.upload import file_input
+from explorer.app.shell.view import Download, View
 from explorer.app.views.batch_charts import draw
 from explorer.sources.folder import DataFolder
 from explorer.sources.writing import csv_text
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
-    from explorer.app.scene import Scene
-    from explorer.app.store import Store
+    from explorer.app.shell.scene import Scene
+    from explorer.app.shell.store import Store
 
 TABLES = "Tables"
 _NONE_CHOSEN = "Choose one"

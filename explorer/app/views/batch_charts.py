@@ -16,7 +16,7 @@ from bokeh.models import (
 )
 
 from explorer.analysis.batch.summary import MARKERS, Boxes, Timeline, colour
-from explorer.app import theme
+from explorer.app.shell import theme
 
 if TYPE_CHECKING:
     from bokeh.plotting import figure

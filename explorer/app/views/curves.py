@@ -10,7 +10,7 @@ import panel as pn
 from bokeh.core.properties import value
 from bokeh.models import ColumnDataSource, HoverTool, Legend, LegendItem, Range1d
 
-from explorer.app.theme import CURRENT_COLOUR, PINNED_COLOUR, new_figure
+from explorer.app.shell.theme import CURRENT_COLOUR, PINNED_COLOUR, new_figure
 from explorer.app.views.tiles import replace_data
 
 MOST_CURVES = 4

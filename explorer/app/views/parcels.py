@@ -17,11 +17,11 @@ from bokeh.models import (
 )
 from bokeh.transform import transform
 
-from explorer.app.reproduce import csv_table, script
-from explorer.app.scene import OPTIONS, Scene
-from explorer.app.sliders import Sliders
-from explorer.app.store import Store
-from explorer.app.theme import (
+from explorer.app.sliders.reproduce import csv_table, script
+from explorer.app.shell.scene import OPTIONS, Scene
+from explorer.app.sliders.state import Sliders
+from explorer.app.shell.store import Store
+from explorer.app.shell.theme import (
     CURRENT_COLOUR,
     MUTED,
     PINNED_COLOUR,
@@ -29,7 +29,7 @@ from explorer.app.theme import (
     inked,
     new_figure,
 )
-from explorer.app.view import Download, Tools, View
+from explorer.app.shell.view import Download, Tools, View
 from explorer.app.views.tiles import replace_data
 
 PAIRS = 80

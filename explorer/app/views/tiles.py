@@ -20,8 +20,8 @@ from bokeh.models import (
     LinearColorMapper,
 )
 
-from explorer.app.store import Store
-from explorer.app.theme import FONT, inked, new_figure
+from explorer.app.shell.store import Store
+from explorer.app.shell.theme import FONT, inked, new_figure
 
 GAP = 0.06  # between tiles, which are 1 wide; it is rounded to whole cells
 

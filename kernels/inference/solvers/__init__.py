@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from kernels.inference.coordinates import Jacobian
+from kernels.inference.optimise.coordinates import Jacobian
 from kernels.models import Model
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from kernels.compiled import conditional as loops
 from kernels.compiled.transport import Evaluator, Runs
-from kernels.inference.coordinates import Jacobian
+from kernels.inference.optimise.coordinates import Jacobian
 from kernels.layout import Layout
 from kernels.models import Model
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from kernels.compiled.lookup import sum_onto_tables
-from kernels.inference.coordinates import Jacobian
+from kernels.inference.optimise.coordinates import Jacobian
 from kernels.inference.solvers.blas import cholesky, log_determinant, product, solve, whiten
 from kernels.inference.solvers.tables import LagTables
 from kernels.layout import Layout

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from kernels.compiled.transport import Runs, lag_tables
-from kernels.inference.coordinates import Jacobian
+from kernels.inference.optimise.coordinates import Jacobian
 from kernels.layout import Grid, Layout
 from kernels.models import Model
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from kernels.inference.coordinates import Jacobian
+from kernels.inference.optimise.coordinates import Jacobian
 from kernels.inference.solvers import Solver
 from kernels.inference.solvers.conditional import ConditionalSolver, Group
 from kernels.layout import Layout

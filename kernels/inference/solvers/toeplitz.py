@@ -11,7 +11,7 @@ A gap is treated as a value with a mean of its own, which leaves the others' lik
 import numpy as np
 from scipy import fft
 
-from kernels.inference.coordinates import Jacobian
+from kernels.inference.optimise.coordinates import Jacobian
 from kernels.inference.solvers import Factor
 from kernels.inference.solvers.blas import cholesky, log_determinant, product, solve, whiten
 from kernels.inference.solvers.dense import DenseFactor

@@ -6,7 +6,7 @@ from explorer import api
 from explorer.analysis.prediction import predict, score_holdout
 from explorer.analysis.prepare import prepare
 from explorer.analysis.request import Preparation
-from kernels.inference import kriging
+from kernels.prediction import kriging
 from support.drift import BOTH, MARGINAL, ONE, TRUTH, drifting
 
 MODEL = kernels.model_from_dict(TRUTH)

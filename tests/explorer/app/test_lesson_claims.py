@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from explorer.analysis.fitting import run
-from explorer.app.fitting.orders import request_for
+from explorer.app.fitting.choosing.choice import request_for
 from explorer.app.lessons import parse_lesson
 from explorer.sources.bundled import data_folder
 

@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 from explorer.app.lessons import library, parse_lesson
-from explorer.app.scene import Scene
-from explorer.app.sidebar import Sidebar
-from explorer.app.store import Store
+from explorer.app.shell.scene import Scene
+from explorer.app.shell.sidebar import Sidebar
+from explorer.app.shell.store import Store
 from kernels.errors import InputError
 
 # A lesson in the first format. Teachers' files must keep opening, so never edit it.

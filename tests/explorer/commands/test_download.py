@@ -12,7 +12,7 @@ import pytest
 from earthaccess.exceptions import LoginAttemptFailure
 
 from explorer.cli import main
-from explorer.sources.merra2 import PAPER_SELECTION, SUMS
+from explorer.sources.merra2.specification import PAPER_SELECTION, SUMS
 from explorer.sources.source import load, open_source
 from support.made_up import breeze, layered, saved, truth
 

@@ -6,7 +6,7 @@ import xarray as xr
 
 import kernels
 from explorer.sources.bundled import coastlines, data_folder, sample, samples
-from explorer.sources.merra2 import PAPER_SELECTION
+from explorer.sources.merra2.specification import PAPER_SELECTION
 from explorer.sources.source import load, open_source
 from kernels.errors import InputError
 from support.made_up import grid

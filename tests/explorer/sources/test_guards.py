@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from explorer.sources import folder, limits
+from explorer.sources import folder
+from explorer.sources import size_limits
 from explorer.sources.folder import DataFolder, save_upload
 from explorer.sources.source import open_source
 from kernels.errors import InputError
@@ -171,7 +172,7 @@ def test_size_limits(monkeypatch, tmp_path):
         "MAX_TABLE_CELLS": ["a.csv", "a.xlsx"],
     }.items():
         with monkeypatch.context() as patch:
-            patch.setattr(limits, limit, 2000)
+            patch.setattr(size_limits, limit, 2000)
             for name in names:
                 with pytest.raises(InputError, match="limit"):
                     open_source(tmp_path / name)
@@ -193,7 +194,7 @@ def tiny_file_of_vast_arrays(path, sizes, chunks):
 
 UNDER_A_CAP = """
 import resource, sys, psutil
-import explorer.sources.netcdf, h5py
+import explorer.sources.readers.netcdf, h5py
 from explorer.sources.source import Selection, load
 cap = psutil.Process().memory_info().vms + 300_000_000
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from explorer.sources.granule import cut_granule
-from explorer.sources.selection import Selection
+from explorer.sources.merra2.granule import cut_granule
+from explorer.sources.selecting.selection import Selection
 from explorer.sources.source import load, open_source
 from kernels.errors import InputError
 from support.made_up import notes, saved

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from explorer.sources.selection import ReadOptions, Selection, parse_bbox
+from explorer.sources.selecting.selection import ReadOptions, Selection, parse_bbox
 from explorer.sources.source import load, open_source
 from kernels.errors import InputError
 from support.made_up import grid, layered, notes, saved

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from explorer.sources.merra2 import LAYER_TOPS
-from explorer.sources.selection import ReadOptions, Selection
+from explorer.sources.merra2.specification import LAYER_TOPS
+from explorer.sources.selecting.selection import ReadOptions, Selection
 from explorer.sources.source import load, open_source
 from support.made_up import grid, layered, saved, tracer
 

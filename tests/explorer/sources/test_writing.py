@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from explorer.sources.labelled import from_field
-from explorer.sources.selection import Selection
+from explorer.sources.selecting.selection import Selection
 from explorer.sources.source import load, open_source
 from explorer.sources.writing import csv_text, netcdf_bytes, write_atomically
 from kernels.errors import InputError

@@ -6,9 +6,9 @@ from scipy import optimize
 
 import kernels
 from kernels import FitSettings, Observations
-from kernels.inference import finishing
+from kernels.inference.search import final_climb
 from kernels.inference.planning import MAX_EXACT_VALUES, MAX_FIT_VALUES, plan
-from kernels.inference.step import Constraints, best_step
+from kernels.inference.optimise.step import Constraints, best_step
 from support.models import (
     describe,
     drawn,
@@ -108,7 +108,7 @@ def test_a_general_optimiser_finds_nothing_higher():
 
     best = optimize.minimize(deviance, np.full(9, 0.01), method="L-BFGS-B", options={"maxiter": 25})
     assert result.converged
-    assert -best.fun < result.loglik + 3 * finishing.TOLERANCE
+    assert -best.fun < result.loglik + 3 * final_climb.TOLERANCE
 
 
 def test_standard_errors_match_the_scatter_of_estimates():
@@ -227,7 +227,7 @@ def test_a_long_series_takes_the_temporal_likelihood():
 
 
 def test_a_fit_cut_short_says_so(observations, monkeypatch):
-    monkeypatch.setattr(finishing, "MAX_ITERATIONS", 0)
+    monkeypatch.setattr(final_climb, "MAX_ITERATIONS", 0)
     result = kernels.fit(observations)
     assert not result.converged
     assert "Not converged" in result.message

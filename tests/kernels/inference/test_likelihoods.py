@@ -6,7 +6,7 @@ from scipy import stats
 
 import kernels
 from kernels import FitSettings
-from kernels.inference.coordinates import Coordinates, entries_of
+from kernels.inference.optimise.coordinates import Coordinates, entries_of
 from kernels.inference.likelihood import Likelihood
 from kernels.inference.problem import Problem
 from kernels.inference.solvers.conditional import ConditionalSolver

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from explorer.app.fitting.cloud import shade
-from explorer.app.fitting.maps import Ground, MapRow, MapSheet, Scale, Tile
-from explorer.app.fitting.sheet import ticks
-from explorer.app.fitting.subject import Subject
-from explorer.app.fitting.wind_matrix import Overlay, WindMatrix, needed_ranges
-from explorer.app.store import Store
+from explorer.app.fitting.figures.cloud import shade
+from explorer.app.fitting.figures.maps import Ground, MapRow, MapSheet, Scale, Tile
+from explorer.app.fitting.figures.canvas import ticks
+from explorer.app.fitting.choosing.shown_data import Subject
+from explorer.app.fitting.figures.wind_matrix import Overlay, WindMatrix, needed_ranges
+from explorer.app.shell.store import Store
 from kernels.models import VelocityLaw
 from support.fitting import source_data
 

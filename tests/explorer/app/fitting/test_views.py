@@ -13,12 +13,15 @@ import psutil
 import pytest
 from panel.widgets.base import WidgetBase
 
-from explorer.app.fitting import data_bar, session, shelf, summary
-from explorer.app.fitting.jobs import JobQueue
-from explorer.app.fitting.limits import ServerLimits
-from explorer.app.fitting.orders import Choice, request_for
+from explorer.app.fitting.choosing import data_bar
+from explorer.app.fitting import session
+from explorer.app.fitting.choosing import session_files
+from explorer.app.fitting.widgets import result_text
+from explorer.app.jobs.job_queue import JobQueue
+from explorer.app.jobs.server_limits import ServerLimits
+from explorer.app.fitting.choosing.choice import Choice, request_for
 from explorer.app.lessons import FitOrder
-from explorer.sources.selection import Selection
+from explorer.sources.selecting.selection import Selection
 from kernels import FitSettings
 from support.fitting import HOSTILE, WIND_MS, LoopedStore, carried_field, source_data
 from support.worker_tasks import eventually
@@ -219,7 +222,7 @@ def test_bad_uploads_get_a_message_and_lose_nothing(user, folder, monkeypatch):
         assert "lagrangian-uploads" not in user.text()
     user.upload(("fit.json", fitted.result.to_json()[:-40].encode()))
     assert user.store.notices[-1][0] == "error"
-    monkeypatch.setattr(shelf, "MAX_UPLOAD_BYTES", len(whole) + 10)
+    monkeypatch.setattr(session_files, "MAX_UPLOAD_BYTES", len(whole) + 10)
     user.upload(("a.nc", whole), ("b.nc", whole))
     assert "the limit is" in user.store.notices[-1][1]
     assert (user.fits.fitted, user.fits.shown) == (fitted, fitted.subject)
@@ -368,7 +371,7 @@ def test_the_simulated_field_is_fitted_beside_its_truth_and_can_be_reproduced(
     result = user.fits.fitted.result
     assert set(user.drawn("wind means")["label"]) == {"Truth", "M2 fit"}
     assert result.model.to_dict()["rho"] == pytest.approx(0.6, abs=0.15)
-    assert ">0.6</td>" in summary.details(user.fits.fitted)
+    assert ">0.6</td>" in result_text.details(user.fits.fitted)
     assert request_for(order, user.store.sliders).dataset.sizes["site"] == 13 * 13
 
     monkeypatch.chdir(tmp_path)

@@ -4,7 +4,7 @@ import pytest
 from bokeh.models import Plot
 
 from explorer.analysis.batch.journal import Journal
-from explorer.app.store import Store
+from explorer.app.shell.store import Store
 from explorer.app.views.batch import BatchView
 from support.batch import FROZEN
 

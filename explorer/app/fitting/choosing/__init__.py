@@ -1,0 +1,1 @@
+"""Choosing the data to fit, and seeing them first."""

@@ -1,0 +1,73 @@
+"""Open a downloaded result again, with its data if this session can reach them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from explorer.analysis.compare import Comparison, open_saved
+from explorer.analysis.prepare import prepare
+from explorer.analysis.result import Result
+from explorer.app.fitting.choosing.choice import Choice, Kind
+from explorer.app.fitting.choosing.preview import Preview, look, name_of
+from explorer.app.fitting.choosing.shown_data import Subject
+from explorer.sources import bundled
+from kernels.errors import InputError
+
+if TYPE_CHECKING:
+    from explorer.analysis.request import Request
+    from explorer.app.fitting.choosing.session_files import Shelf
+
+
+@dataclass(frozen=True)
+class Reopened:
+    saved: Result | Comparison
+    request: Request
+    subject: Subject
+    preview: Preview | None = None
+
+
+def is_saved(filename: str, content: bytes) -> bool:
+    return filename.lower().endswith(".json") or content[:200].lstrip().startswith(b"{")
+
+
+def reopen(filename: str, content: bytes, shelf: Shelf, max_values: int | None) -> Reopened:
+    saved = open_saved(content)
+    results = (
+        [saved] if isinstance(saved, Result) else [e.result for e in saved.entries if e.result]
+    )
+    if not results:
+        raise InputError("None of the fits in this comparison ended, so there is nothing to show.")
+    result, name = results[0], filename
+    request = result.request
+    kinds: tuple[Kind, ...] = ("folder", "upload") if request.files else ()
+    if request.sample in bundled.samples():
+        kinds = ("sample",)
+    for kind in kinds:
+        choice = Choice.of_request(request, kind)
+        preview, name = look(choice, shelf, None, max_values), name_of(choice)
+        if preview.subject and not preview.problem and _same_data(preview.subject, result):
+            return Reopened(saved, request, preview.subject, preview)
+    return Reopened(saved, request, Subject.of_result(name, result))
+
+
+def _same_data(subject: Subject, result: Result) -> bool:
+    """A file of the same name may hold something else."""
+    assert subject.dataset is not None
+    prepared = prepare(subject.dataset, result.request.preparation)
+    wind = prepared.wind
+    if (wind is None) != (result.wind is None):
+        return False
+    if wind is not None and result.wind is not None:
+        stored = np.array(result.wind.mean, float)
+        if stored.size != wind.shape[1] or not np.allclose(
+            np.ma.masked_invalid(wind).mean(axis=0).filled(np.nan), stored, equal_nan=True
+        ):
+            return False
+    return (subject.labels, subject.period[0], len(prepared.observations.values)) == (
+        result.data.variables,
+        result.data.stamps[0],
+        result.n,
+    )

@@ -1,0 +1,83 @@
+"""The data that a figure is about, ready to draw."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from explorer.analysis.wind import wind_vectors
+from explorer.app.fitting.figures.cloud import Cloud, shade
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from explorer.analysis.result import Result
+    from kernels import Model
+
+MAX_DRAWN_VARIABLES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """One loaded selection. A fit is drawn only over the very subject that it was made from.
+
+    `dataset` is None for a saved result whose files are out of reach; `truth` is the model behind
+    a simulated field.
+    """
+
+    name: str
+    period: tuple[str, str]
+    labels: tuple[str, ...]
+    physical: bool
+    synthetic: bool
+    cloud: Cloud | None
+    dataset: xr.Dataset | None = None
+    truth: Model | None = None
+
+    @classmethod
+    def of_dataset(cls, name: str, dataset: xr.Dataset, truth: Model | None = None) -> Subject:
+        stamps = dataset["stamp"].values
+        return cls(
+            name=name,
+            period=(str(stamps[0]), str(stamps[-1])),
+            labels=tuple(str(label) for label in dataset["variable"].values),
+            physical=bool(dataset.attrs["physical"]),
+            synthetic=bool(dataset.attrs["synthetic"]),
+            cloud=_cloud(wind_vectors(dataset)),
+            dataset=dataset,
+            truth=truth,
+        )
+
+    @classmethod
+    def of_result(cls, name: str, result: Result) -> Subject:
+        data = result.data
+        cloud = _cloud(result.wind.vectors() if result.wind else None)
+        return cls(name, data.stamps, data.variables, data.physical, data.synthetic, cloud)
+
+    @property
+    def title(self) -> str:
+        return labelled_title(self.name, self.synthetic)
+
+    @property
+    def when(self) -> str:
+        first, last = (stamp.replace("T", " ") for stamp in self.period)
+        if not self.physical and "-" not in first[1:]:
+            return f"t = {first} to {last}"
+        same_day = " " in first and first.split()[0] == last.split()[0]
+        return f"{first} to {last.split()[-1] if same_day else last}"
+
+    @property
+    def cloud_name(self) -> str:
+        return "Draws from the truth" if self.truth else "Wind"
+
+
+def labelled_title(name: str, synthetic: bool) -> str:
+    """The label goes first, where no shortening of a long name can lose it."""
+    unlabelled = synthetic and not name.lower().startswith(("synthetic", "simulated"))
+    return f"Synthetic: {name.removesuffix(' (synthetic)')}" if unlabelled else name
+
+
+def _cloud(vectors: np.ndarray | None) -> Cloud | None:
+    return None if vectors is None else shade(vectors[:, : 2 * MAX_DRAWN_VARIABLES])

@@ -1,0 +1,1 @@
+"""The maps and ellipses of the fitting views."""

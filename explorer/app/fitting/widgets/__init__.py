@@ -1,0 +1,1 @@
+"""Forms, progress and text that the fitting views share."""

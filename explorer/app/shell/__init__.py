@@ -1,0 +1,1 @@
+"""What surrounds every view: the page, its state, its link and its bars."""

@@ -1,0 +1,1 @@
+"""The sliders, the model that they stand for, and what it simulates."""

@@ -1,0 +1,1 @@
+"""Time, place, level and units, as files write them."""

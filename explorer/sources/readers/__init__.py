@@ -1,0 +1,1 @@
+"""One reader for each format. All give pieces: a variable as one file holds it."""

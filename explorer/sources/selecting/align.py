@@ -1,0 +1,216 @@
+"""A field's values at given times, level and sites, with a note for each adjustment made."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from explorer.sources.coordinates.axes import Bracket, bracket
+from explorer.sources.selecting.catalogue import Quantity
+from explorer.sources.coordinates.clock import Clock
+from explorer.sources.readers.pieces import Field
+from explorer.sources.coordinates.levels import Levels
+from explorer.sources.coordinates.space import Space
+from explorer.sources.wording import listing
+from kernels.errors import InputError
+
+_BLOCK_CELLS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The sites and times that everything is brought to."""
+
+    region: Space
+    times: np.ndarray
+    clock: Clock
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Target:
+    """One variable of the result."""
+
+    quantity: Quantity
+    level: float | None
+
+    @property
+    def levels(self) -> Levels | None:
+        return self.quantity.first.levels
+
+    @property
+    def label(self) -> str:
+        if self.levels is None or self.level is None:
+            return self.quantity.name
+        return f"{self.quantity.name}, {self.levels.label(self.level)}"
+
+
+@dataclass(frozen=True)
+class _Stencil:
+    """Sites as weighted sums of the flattened block that is read at `where`."""
+
+    where: tuple[np.ndarray, ...]
+    corners: list[tuple[np.ndarray, np.ndarray]]
+    found: np.ndarray
+    method: str | None = None
+
+    def apply(self, block: np.ndarray) -> np.ndarray:
+        flat = block.reshape(len(block), -1)
+        total = np.sum([flat[:, index] * weight for index, weight in self.corners], axis=0)
+        return np.where(self.found, total, np.nan)
+
+
+def sample(
+    source: Field, level: float | None, frame: Frame, interpolate: bool, subject: str
+) -> np.ndarray:
+    """(time, site). Without `interpolate`, only what the field has at those very points."""
+    stencil = _locate(source, frame.region, interpolate, subject)
+    steps = _time_bracket(source, frame, interpolate, subject)
+    if stencil.method:
+        frame.notes.append(f"{subject} is given at other places: {stencil.method}.")
+    if not stencil.found.all():
+        frame.notes.append(
+            f"{subject} does not reach {np.sum(~stencil.found)} of the {stencil.found.size} sites."
+        )
+    needed = steps.needed()
+    at_sites = np.empty((needed.size, frame.region.size))
+    cells = max(frame.region.size, int(np.prod([index.size for index in stencil.where])))
+    batch = max(1, _BLOCK_CELLS // cells)
+    for first in range(0, needed.size, batch):
+        block = source.read(needed[first : first + batch], level, stencil.where)
+        at_sites[first : first + batch] = stencil.apply(block)
+    steps = steps.within(needed)
+    values = at_sites[steps.lower]
+    if steps.weight.any():
+        values += steps.weight[:, None] * (at_sites[steps.upper] - values)
+    values[~steps.found] = np.nan
+    return values
+
+
+def sample_beside(
+    source: Field, target: Target, frame: Frame, subject: str, interpolate: bool = True
+) -> np.ndarray:
+    """Wind or a covariate, at the level of `target`."""
+    levels, own = source.levels, target.levels
+    if levels is None:
+        return sample(source, None, frame, interpolate, subject)
+    if own and target.level is not None:
+        weights = levels.weights_for(target.level, own)
+        if not weights and len(levels.values) == len(own.values) == 1:
+            weights = [(levels.values[0], 1.0)]
+        if not weights:
+            raise InputError(
+                f"{subject} has no level that matches {target.label}; it has "
+                f"{listing(map(levels.label, levels.values))}. Add a file with that level."
+            )
+    elif target.level is not None:
+        weights = [(levels.choose(target.level, source.name), 1.0)]
+    else:
+        weights = [(_lowest_with_data(source, levels, frame, subject), 1.0)]
+    used = [levels.label(level) for level, _ in weights]
+    if not own or target.level is None or used != [own.label(target.level)]:
+        how = "taken at" if len(used) == 1 else "interpolated in log pressure between"
+        frame.notes.append(f"{subject} for {target.label} is {how} {' and '.join(used)}.")
+    return np.sum([w * sample(source, at, frame, interpolate, subject) for at, w in weights], 0)
+
+
+def _lowest_with_data(source: Field, levels: Levels, frame: Frame, subject: str) -> float:
+    if levels.ground is None and len(levels.values) > 1:
+        raise InputError(
+            f"{subject} has several levels and the variable has none. Choose one with --level: "
+            f"{listing(f'{level:g}' for level in levels.values)}."
+        )
+    quiet = Frame(frame.region, frame.times[:8], frame.clock)
+    counts = {
+        level: np.isfinite(sample(source, level, quiet, True, subject)).sum()
+        for level in levels.from_ground()
+    }
+    return next(level for level, count in counts.items() if count >= 0.9 * max(counts.values()))
+
+
+def _time_bracket(source: Field, frame: Frame, interpolate: bool, subject: str) -> Bracket:
+    if not source.varies_in_time:
+        return bracket(np.zeros(1), np.zeros(frame.times.size), 0, False)
+    if source.clock != frame.clock:
+        raise InputError(
+            f"{subject} counts time in {source.clock.describe()}, and the first variable in "
+            f"{frame.clock.describe()}. Use files that share a calendar."
+        )
+    steps = bracket(source.times, frame.times, 0, interpolate)
+    if not steps.found.any():
+        raise InputError(
+            f"{subject} ({source.clock.span(source.times)}) has no time step in common with the "
+            f"selection ({frame.clock.span(frame.times)}). Add a file with those stamps."
+        )
+    between = np.count_nonzero(steps.weight[steps.found])
+    held = np.sum(steps.found & ~steps.exact) - between
+    outcomes = {
+        "interpolated linearly in time": between,
+        "taken from its nearest stamp": held,
+        "left missing": np.sum(~steps.found),
+    }
+    done = [f"{how} at {count}" for how, count in outcomes.items() if count]
+    if done:
+        frame.notes.append(
+            f"{subject} has other time stamps: {', '.join(done)} of the {frame.times.size} steps."
+        )
+    return steps
+
+
+def _locate(source: Field, region: Space, interpolate: bool, subject: str) -> _Stencil:
+    space = source.space
+    stencil = None
+    if space.geographic == region.geographic:
+        x, y = region.sites()
+        stencil = (_on_grid if space.gridded else _among_sites)(space, x, y, interpolate)
+    if stencil is None or not stencil.found.any():
+        raise InputError(
+            f"{subject} ({space.describe()}) has no place in common with the selection "
+            f"({region.describe()}). Use a file that covers the same places."
+        )
+    return stencil
+
+
+def _on_grid(grid: Space, x: np.ndarray, y: np.ndarray, interpolate: bool) -> _Stencil:
+    axis, step = grid.x, np.diff(grid.x).max(initial=0)
+    encircles = grid.geographic and axis[-1] + 1.01 * step >= axis[0] + 360
+    if encircles:
+        axis = np.append(axis, axis[0] + 360)
+    x = grid.east_of(axis[0] - (0 if encircles else step / 2), x)
+    columns = bracket(axis, x, grid.tolerance, interpolate)
+    columns = columns._replace(lower=columns.lower % grid.x.size, upper=columns.upper % grid.x.size)
+    rows = bracket(grid.y, y, grid.tolerance, interpolate)
+    where = rows.needed(), columns.needed()
+    rows, columns = rows.within(where[0]), columns.within(where[1])
+    found = rows.found & columns.found
+    corners = [
+        (row * where[1].size + column, row_weight * column_weight)
+        for row, row_weight in ((rows.lower, 1 - rows.weight), (rows.upper, rows.weight))
+        for column, column_weight in (
+            (columns.lower, 1 - columns.weight),
+            (columns.upper, columns.weight),
+        )
+    ]
+    if (rows.exact & columns.exact)[found].all():
+        return _Stencil(where, corners[:1], found)
+    return _Stencil(where, corners, found, "interpolated bilinearly from its grid")
+
+
+def _among_sites(sites: Space, x: np.ndarray, y: np.ndarray, interpolate: bool) -> _Stencil:
+    own, wanted = sites.keys(), Space(x, y, sites.geographic, gridded=False).keys()
+    index = np.minimum(np.searchsorted(own, wanted), own.size - 1)
+    found, method = own[index] == wanted, None
+    if interpolate and not found.all():
+        from scipy.spatial import KDTree
+
+        shrink = np.cos(np.radians(y.mean())) if sites.geographic else 1.0
+        tree = KDTree(np.column_stack([sites.east_of(x.mean() - 180, sites.x) * shrink, sites.y]))
+        distance, index = tree.query(np.column_stack([x * shrink, y]))
+        spacing = np.median(tree.query(tree.data, k=2)[0][:, 1]) if sites.size > 1 else 0.0
+        found = distance <= max(2 * spacing, np.ptp(x) * shrink, np.ptp(y))
+        unit = "°" if sites.geographic else ""
+        method = (
+            f"taken from the nearest one, up to {distance[found].max(initial=0):.3g}{unit} away"
+        )
+    needed = np.unique(index[found])
+    corner = np.searchsorted(needed, index) * found, np.ones(index.size)
+    return _Stencil((needed,), [corner], found, method)

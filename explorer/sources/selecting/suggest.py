@@ -1,0 +1,193 @@
+"""Selections to start from, and smaller ones to offer."""
+
+import itertools
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from explorer.sources.selecting import extraction
+from explorer.sources.merra2 import specification
+from explorer.sources.selecting import wind
+from explorer.sources.selecting.align import Frame, Target
+from explorer.sources.selecting.catalogue import Catalogue, Quantity
+from explorer.sources.selecting.selection import Box, ReadOptions, Selection
+from explorer.sources.coordinates.space import EARTH_RADIUS_KM, Space, inside
+from kernels.errors import InputError
+
+USUAL_STEPS = 5
+_FLAT_ENOUGH = 62  # degrees of latitude, past which a usual box is too distorted
+_CELLS_A_STEP = 2
+
+
+def usual_quantity(catalogue: Catalogue) -> Quantity:
+    winds = {name for pair in wind.wind_pairs(catalogue) for name in pair}
+
+    def unsuitability(quantity: Quantity) -> tuple[bool, ...]:
+        # Humidity and temperature ride the air; surface pressure mostly shows the terrain.
+        name = quantity.name.upper()
+        return (
+            not quantity.first.varies_in_time,
+            quantity.name in winds,
+            quantity.name not in specification.SUMS,
+            not re.fullmatch(r"QV?\d*|T2M|TQV|RH|(BC|DU)CMASS", name),
+            name in ("PS", "SP", "PL", "DELP", "PHIS"),
+        )
+
+    return min(catalogue.quantities().values(), key=unsuitability)
+
+
+def usual_level(quantity: Quantity) -> float:
+    """About a kilometre up, or the first level above that to clear the terrain."""
+    field, levels = quantity.first, quantity.first.levels
+    assert levels
+    upwards = levels.from_ground()
+    if levels.kind == "model level":
+        return upwards[len(upwards) // 2]
+    aloft = [level for level in upwards if (levels.pressure(level) or 0) <= 925] or upwards
+    if levels.kind == "pressure":
+        centre = inside(field.space, central_box(field.space, 400))
+        frame = Frame(centre, field.times[:1], field.clock)
+        for level in aloft:
+            if np.isfinite(extraction.read_values(Target(quantity, level), frame)).all():
+                return level
+    return aloft[0]
+
+
+def default_selection(
+    catalogue: Catalogue, variable: str | None, max_values: int, reading: ReadOptions
+) -> Selection:
+    quantity = catalogue.find(variable) if variable else usual_quantity(catalogue)
+    field = quantity.first
+    names: tuple[str, ...] = (quantity.name,)
+    if variable is None and not field.space.geographic and not field.levels:
+        both = extraction.plan(catalogue, Selection()).targets
+        if len(both) == 2:
+            names, max_values = tuple(target.quantity.name for target in both), 2 * max_values
+    whole = Selection(
+        variables=names,
+        levels=(usual_level(quantity),) if field.levels else (),
+        wind=wind.suggest(catalogue, quantity),
+        steps=min(USUAL_STEPS, field.times.size) if field.space.gridded else None,
+        reading=reading,
+    )
+    selection = shrink(catalogue, whole, max_values)
+    if not selection.wind:
+        return selection
+    try:
+        selection = shrink(catalogue, _following_wind(catalogue, selection), max_values)
+    except InputError:  # the wind does not go with this variable after all
+        return selection.replace(wind=())
+    return _without_still_edges(catalogue, selection) if selection.bbox else selection
+
+
+def _without_still_edges(catalogue: Catalogue, selection: Selection) -> Selection:
+    """Trim edges where the detail stands still: a strip of coast can pin a fit to zero speed."""
+    chosen = extraction.plan(catalogue, selection)
+    region = chosen.frame.region
+    if not region.gridded or min(region.shape) < 5 or chosen.frame.times.size < 3:
+        return selection
+    maps = extraction.read_values(chosen.targets[0], chosen.frame).reshape(-1, *region.shape)
+    bend = np.diff(maps, 2, axis=1)[:, :, 1:-1] + np.diff(maps, 2, axis=2)[:, 1:-1]
+    bend = np.pad(np.nan_to_num(bend), ((0, 0), (1, 1), (1, 1)), "edge")
+    standing, total = bend.mean(axis=0) ** 2, (bend**2).mean(axis=0)
+
+    def trims(size: int) -> list[slice]:
+        widths = range(size // 4 + 1)
+        return [slice(width, size) for width in widths] + [slice(size - width) for width in widths]
+
+    def moving_cells(part: tuple[slice, ...]) -> float:
+        return standing[part].size * (1 - standing[part].sum() / (total[part].sum() or np.inf))
+
+    rows, columns = max(itertools.product(*map(trims, region.shape)), key=moving_cells)
+    return selection.replace(bbox=replace(region, x=region.x[columns], y=region.y[rows]).extent())
+
+
+def _following_wind(catalogue: Catalogue, selection: Selection) -> Selection:
+    """The box moved to the strongest steady wind, with steps over which motion shows."""
+    chosen = extraction.plan(catalogue, selection)
+    target, region = chosen.targets[0], chosen.frame.region
+    field = target.quantity.first
+    survey = Frame(field.space.thinned(100), chosen.frame.times[::2][:3], field.clock)
+    flow = wind.read_wind(catalogue, chosen.winds[0], target, survey, selection.reading.wind_unit)
+    if not (region.gridded and region.geographic and min(region.shape) > 1):
+        return selection
+    flow = np.nan_to_num(flow + 0 * extraction.read_values(target, survey)).mean(axis=1)
+
+    # One candidate box starts at each surveyed line that leaves room for it.
+    starts, means = [], []
+    for axis in "yx":
+        lines, span = getattr(survey.region, axis), np.ptp(getattr(region, axis)) + 1e-6
+        first = lines[lines + span <= getattr(field.space, axis)[-1] + 2e-6]
+        if axis == "y":
+            mild = first[(first >= -_FLAT_ENOUGH) & (first + span <= _FLAT_ENOUGH)]
+            first = mild if mild.size else first
+        covered = (lines >= first[:, None]) & (lines <= first[:, None] + span)
+        starts.append(first)
+        means.append(covered / covered.sum(axis=1, keepdims=True))
+    speed = np.hypot(*(means[0] @ flow.reshape(2, *survey.region.shape) @ means[1].T))
+    row, column = np.unravel_index(np.argmax(speed), speed.shape)
+    if selection.bbox:
+        south, west = starts[0][row], starts[1][column]
+        box = west, south, west + np.ptp(region.x), south + np.ptp(region.y)
+        selection = selection.replace(bbox=tuple(np.round(box, 6)))
+    if field.times.size < 2 * USUAL_STEPS or not field.clock.hours or not speed.max():
+        return selection
+    cell_km = EARTH_RADIUS_KM * np.radians(region.y[1] - region.y[0])
+    step_km = 3.6 * speed.max() * (field.times[1] - field.times[0]) * field.clock.hours
+    most = min(3, (field.times.size - 1) // (USUAL_STEPS - 1))
+    return selection.replace(every=int(np.clip(round(_CELLS_A_STEP * cell_km / step_km), 1, most)))
+
+
+def shrink(catalogue: Catalogue, selection: Selection, max_values: int) -> Selection:
+    chosen = extraction.plan(catalogue, selection)
+    variables, times, region = len(chosen.targets), chosen.frame.times.size, chosen.frame.region
+    if variables * times * region.size <= max_values:
+        return selection
+    steps = min(times, max(USUAL_STEPS, max_values // (variables * region.size)))
+    sites = max_values // (variables * steps)
+    if sites >= region.size:
+        return selection.replace(steps=steps)
+    if sites < 9:
+        raise InputError(
+            f"{variables} variables are too many for {max_values:,} values. "
+            "Choose one or two with --var and --level."
+        )
+    return selection.replace(steps=steps, bbox=central_box(region, sites))
+
+
+def central_box(region: Space, most: int) -> Box:
+    """The largest roughly square box about the region's centre with at most `most` sites."""
+    west, south, east, north = region.extent()
+    middle_x, middle_y = (west + east) / 2, (south + north) / 2
+    aspect = max(np.cos(np.radians(middle_y)), 0.2) if region.geographic else 1.0
+    x_reach, y_reach = np.abs(region.x - middle_x) * aspect, np.abs(region.y - middle_y)
+    if region.gridded:
+        reaches = np.union1d(x_reach, y_reach)
+        columns, rows = (np.searchsorted(np.sort(r), reaches, "right") for r in (x_reach, y_reach))
+        counts = columns * rows
+    else:
+        x_reach = y_reach = np.maximum(x_reach, y_reach)
+        reaches, ties = np.unique(x_reach, return_counts=True)
+        counts = np.cumsum(ties)
+    reach = reaches[max(np.searchsorted(counts, most, "right") - 1, np.argmax(counts > 0))]
+    x, y = region.x[x_reach <= reach], region.y[y_reach <= reach]
+    return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+
+def paper_selection(catalogue: Catalogue, reading: ReadOptions) -> Selection | None:
+    def resolves(selection: Selection) -> bool:
+        try:
+            extraction.plan(catalogue, selection)
+        except InputError:
+            return False
+        return True
+
+    recipe = specification.PAPER_SELECTION
+    selection = recipe.replace(wind=(), bbox=None, start=None, reading=reading)
+    if not resolves(selection):
+        return None
+    for name in ("wind", "bbox", "start"):
+        fuller = selection.replace(**{name: getattr(recipe, name)})
+        selection = fuller if resolves(fuller) else selection
+    return selection

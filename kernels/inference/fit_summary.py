@@ -1,0 +1,109 @@
+"""Turning the end of an ascent into a `Fit`."""
+
+import dataclasses
+
+import numpy as np
+
+from kernels.inference.optimise.coordinates import Entry, entries_of
+from kernels.inference.likelihood import Evaluation
+from kernels.inference.optimise.newton import Ascent
+from kernels.inference.problem import Problem
+from kernels.inference.results import Estimate, Fit
+from kernels.inference.uncertainty import Uncertainty
+from kernels.models import Model
+
+
+def summarise_evaluation(problem: Problem, model: Model, evaluation: Evaluation) -> Fit:
+    entries = entries_of(model, set(model.parameters()) - set(model.to_dict()))
+    estimates = tuple(Estimate(e.name, e.of(model), None, True, False) for e in entries)
+    return _scored(problem, model, evaluation, len(entries), estimates)
+
+
+def summarise_fit(problem: Problem, ascent: Ascent, free: list[Entry]) -> Fit:
+    uncertainty = Uncertainty(ascent)
+    model, at_bound = uncertainty.model, uncertainty.at_bound()
+    entries = entries_of(model, problem.settings.absent_fields())
+    errors = uncertainty.standard_errors(lambda m: np.array([e.of(m) for e in entries]))
+    estimates = tuple(
+        Estimate(
+            entry.name,
+            entry.of(model),
+            None if np.isnan(error) or entry in uncertainty.twins else float(error),
+            entry not in free,
+            entry in at_bound,
+        )
+        for entry, error in zip(entries, errors, strict=True)
+    )
+    result = _scored(problem, model, ascent, len(free), estimates)
+    if model.velocity_law() is not None:
+        mean_se, sd_se = uncertainty.standard_errors(_velocity_moments).reshape(2, -1)
+        result = dataclasses.replace(result, velocity_mean_se=mean_se, velocity_sd_se=sd_se)
+    return dataclasses.replace(
+        result,
+        converged=bool(ascent.converged),
+        message=_message(ascent, problem.settings.procedure),
+        notes=_notes(at_bound, len(ascent.coordinates) < len(free)),
+        iterations=ascent.iterations,
+    )
+
+
+def _message(ascent: Ascent, procedure: str) -> str:
+    left = f"about {max(ascent.remaining, 0):.2g} in log-likelihood is left to gain"
+    if ascent.converged:
+        return f"Converged: {left}."
+    remedy = "the other form, a nugget, or holding a parameter"
+    remedy = "the joint procedure" if procedure == "multistep" else remedy
+    return f"Not converged after {ascent.iterations} steps: {left}. Try {remedy}."
+
+
+def _scored(
+    problem: Problem,
+    model: Model,
+    point: Ascent | Evaluation,
+    n_parameters: int,
+    estimates: tuple[Estimate, ...],
+) -> Fit:
+    law, loglik = model.velocity_law(), point.loglik
+    unknown = None if law is None else np.full(law.mean.size, np.nan)
+    return Fit(
+        model=model,
+        loglik=loglik,
+        beta=problem.regression.beta(point.correction),
+        n=len(problem.observations),
+        n_parameters=n_parameters,
+        aic=-2 * loglik + 2 * n_parameters,
+        bic=-2 * loglik + n_parameters * float(np.log(problem.n_locations)),
+        converged=False,
+        message="Evaluated at the given model, without optimising.",
+        notes=(),
+        likelihood=problem.likelihood_name,
+        iterations=0,
+        estimates=estimates,
+        velocity_mean_se=unknown,
+        velocity_sd_se=unknown,
+    )
+
+
+def _velocity_moments(model: Model) -> np.ndarray:
+    law = model.velocity_law()
+    assert law is not None
+    return np.concatenate([law.mean, law.sd])
+
+
+def _notes(at_bound: set[Entry], on_cusp: bool) -> tuple[str, ...]:
+    notes = []
+    if on_cusp:
+        notes.append(
+            "The maximum is on a cusp, where the drift equals a lag between sites (zero included). "
+            "That velocity has no standard error, and may reflect the sites more than the flow."
+        )
+    if any(entry.field == "sigma_v" for entry in at_bound):
+        notes.append(
+            "sigma_v is on its boundary: some combination of the velocities has no spread. "
+            "That is a result, but its standard errors are only a guide."
+        )
+    # A nugget or a decay of zero is too common to remark on.
+    others = sorted(e.name for e in at_bound if e.field not in ("sigma_v", "nugget", "decay_rate"))
+    if others:
+        notes.append(f"At the limit of what the model allows: {', '.join(others)}.")
+    return tuple(notes)

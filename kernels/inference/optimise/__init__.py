@@ -1,0 +1,1 @@
+"""Climbing a likelihood from one start, within the limits of the model."""

@@ -1,0 +1,1 @@
+"""Forecasts and conditional simulation from a fitted model."""
