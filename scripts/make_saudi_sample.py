@@ -15,8 +15,8 @@ import numpy as np
 import xarray as xr
 
 from explorer.sources.bundled import data_folder
-from explorer.sources.merra2.specification import SUMS
 from explorer.sources.coordinates.space import Space, project
+from explorer.sources.merra2.specification import SUMS
 
 SEED = 20190113
 LON = 37.5 + 0.625 * np.arange(25)

@@ -25,7 +25,7 @@ _TIED_AIC = 2.0
 
 
 @dataclass(frozen=True)
-class Entry:
+class ComparedFit:
     """One row of a comparison: a result, or why there is none."""
 
     label: str
@@ -74,7 +74,7 @@ def chosen_variants(
 
 def run_variants(
     variants: Mapping[str, Request], progress: Callable[[str, Progress], None] | None = None
-) -> Iterator[Entry]:
+) -> Iterator[ComparedFit]:
     """Fit each in turn, to data that are read once. One failed fit does not stop the rest."""
     from explorer.analysis.fitting import fit_prepared
     from explorer.analysis.size import load_if_it_fits
@@ -85,16 +85,16 @@ def run_variants(
         try:
             result = fit_prepared(prepared, request, partial(progress, label) if progress else None)
         except (ValueError, ArithmeticError, MemoryError) as error:
-            yield Entry(label, error=str(error) or type(error).__name__)
+            yield ComparedFit(label, error=str(error) or type(error).__name__)
         else:
-            yield Entry(label, result)
+            yield ComparedFit(label, result)
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
     """Fits of one selection, side by side. `comparison["M3"]` is one of them."""
 
-    entries: tuple[Entry, ...]
+    entries: tuple[ComparedFit, ...]
 
     def __getitem__(self, label: str) -> Result:
         entry = {entry.label: entry for entry in self.entries}[label]
@@ -167,7 +167,9 @@ class Comparison:
                 raise InputError("each entry needs either a result or an error")
         return cls(
             tuple(
-                Entry(e.label, None if e.result is None else Result.from_dict(e.result), e.error)
+                ComparedFit(
+                    e.label, None if e.result is None else Result.from_dict(e.result), e.error
+                )
                 for e in entries
             )
         )
@@ -227,7 +229,7 @@ def _variant(request: Request, lacks: set[str], **changes: Any) -> Request:
     )
 
 
-def _row(entry: Entry) -> dict[str, Any]:
+def _row(entry: ComparedFit) -> dict[str, Any]:
     def mean(values: Sequence[float | None] | None) -> float | None:
         known = [value for value in values or () if value is not None]
         return sum(known) / len(known) if known else None

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from explorer.analysis.places import usual_step
 from explorer.analysis.prediction import predict_last_step
 from explorer.analysis.prepare import Prepared, prepare
-from kernels.errors import InputError
 from kernels.diagnostics import empirical
-from kernels.prediction.kriging import least_squares
+from kernels.errors import InputError
 from kernels.models import Model
+from kernels.prediction.kriging import least_squares
 
 _MAX_AVERAGED_TIMES = 12
 

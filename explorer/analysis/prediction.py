@@ -16,9 +16,9 @@ from explorer.analysis.request import Request
 from explorer.analysis.result import Score
 from explorer.analysis.wind import finite_or_none
 from kernels.errors import InputError
-from kernels.prediction import kriging
 from kernels.models import Model
 from kernels.points import Observations, Points, design_matrix
+from kernels.prediction import kriging
 
 Z95 = 1.959963984540054
 MAX_TARGETS = 500_000

@@ -15,7 +15,7 @@ from explorer.analysis.request import Request
 from explorer.analysis.verdict import listed
 from explorer.sources.selecting.selection import Selection
 from kernels.errors import InputError
-from kernels.inference.planning import Plan, plan
+from kernels.inference.planning import LikelihoodPlan, plan
 from kernels.inference.settings import FitSettings
 
 if TYPE_CHECKING:
@@ -136,7 +136,7 @@ def _count(request: Request, source: Source | None) -> _Count:
     return _Count(cells, size.n_sites, size.n_variables, size.gridded)
 
 
-def _plan(count: _Count, settings: FitSettings, max_values: int | None) -> Plan:
+def _plan(count: _Count, settings: FitSettings, max_values: int | None) -> LikelihoodPlan:
     if count.n_variables > MAX_VARIABLES:
         raise InputError(
             f"The selection has {count.n_variables} variables, counting each level as one, and a "

@@ -11,8 +11,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from explorer.app.sliders.controls import check_names
 from explorer.app.shell.scene import LESSON_NAME, OPTIONS, Scene
+from explorer.app.sliders.controls import check_names
 from explorer.app.sliders.state import CONTROLS, Sliders
 from kernels.errors import InputError
 
@@ -41,7 +41,7 @@ _KINDS = {
 
 
 @dataclass(frozen=True)
-class FitOrder:
+class LessonFit:
     """A fit that a step asks for: of the simulated field, or of a bundled sample."""
 
     data: str = "simulated"
@@ -57,7 +57,7 @@ class Moment:
     """What the page shows, and the fit that it starts, on one side of the student's answer."""
 
     scene: Scene
-    fit: FitOrder | None
+    fit: LessonFit | None
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Step:
     def moment(self, choice: int) -> Moment:
         return self.after if choice else self.before
 
-    def fit_so_far(self, choice: int) -> FitOrder | None:
+    def fit_so_far(self, choice: int) -> LessonFit | None:
         return self.moment(choice).fit or self.before.fit
 
 
@@ -217,15 +217,15 @@ def _moment(table: dict[str, Any]) -> Moment:
     )
     if fit is None:
         return Moment(scene, None)
-    return Moment(scene.changed(view="fit"), _fit_order(fit))
+    return Moment(scene.changed(view="fit"), _lesson_fit(fit))
 
 
-def _fit_order(table: dict[str, Any]) -> FitOrder:
+def _lesson_fit(table: dict[str, Any]) -> LessonFit:
     from explorer.sources.bundled import samples
     from explorer.sources.selecting.selection import Selection
 
     _check(table, _FIT_KEYS | {"selection": dict})
-    order = FitOrder(**table)
+    order = LessonFit(**table)
     check_names([order.data], ["simulated", *samples()], "data set")
     CONTROLS["model"].check("model", order.model)
     CONTROLS["form"].check("form", order.form)

@@ -32,13 +32,13 @@ def compare(
     quiet: Quiet = False,
 ) -> None:
     """Fit several models to all steps but the last, and score them as in the paper's Table 1."""
-    from explorer.analysis.compare import Comparison, Entry, chosen_variants, run_variants
+    from explorer.analysis.compare import ComparedFit, Comparison, chosen_variants, run_variants
 
     if out is not None:
         require_writable(out, request.files)
     names = None if models is None else models.upper().replace(" ", "").split(",")
     variants = chosen_variants(request, names, forms)
-    entries: list[Entry] = []
+    entries: list[ComparedFit] = []
     with suppress(KeyboardInterrupt), ProgressLine(quiet) as line:
         for entry in run_variants(variants, lambda label, progress: line(progress, label)):
             entries.append(entry)

@@ -38,10 +38,10 @@ def download(
     ] = None,
 ) -> None:
     """Get a MERRA-2 subset from NASA; by default, the paper's case. Run it again to resume."""
-    from explorer.sources.merra2.download import Order, fetch
+    from explorer.sources.merra2.download import DownloadRequest, fetch
 
     asked = Selection(variables=tuple(var or ()), levels=tuple(level or ()))
-    order = Order(
+    order = DownloadRequest(
         variables=asked.variables or (*PAPER.variables, *PAPER.covariates, *PAPER.wind),
         collections=tuple(name.upper() for name in collection or ()),
         levels=asked.levels or (() if var else PAPER.levels),

@@ -9,14 +9,12 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from explorer.sources.selecting import extraction
 from explorer.sources import labelled
-from explorer.sources.selecting import suggest
-from explorer.sources.selecting import wind
-from explorer.sources.selecting.align import Frame, Target
 from explorer.sources.coordinates.axes import evened
-from explorer.sources.selecting.catalogue import Catalogue, Quantity
 from explorer.sources.readers.inputs import read_inputs
+from explorer.sources.selecting import extraction, suggest, wind
+from explorer.sources.selecting.align import SitesAndTimes, Target
+from explorer.sources.selecting.catalogue import Catalogue, Quantity
 from explorer.sources.selecting.selection import Box, ReadOptions, Selection
 
 
@@ -119,7 +117,7 @@ class Source:
         return wind.suggest(self._catalogue, self._quantity(variable))
 
     def size(self, selection: Selection) -> Size:
-        chosen = extraction.plan(self._catalogue, selection)
+        chosen = extraction.resolve(self._catalogue, selection)
         region = chosen.frame.region
         even = region.gridded and evened(region.x) is not None and evened(region.y) is not None
         times = chosen.frame.times.size
@@ -127,7 +125,7 @@ class Source:
 
     def select(self, selection: Selection, for_fit: bool = True) -> xr.Dataset:
         """The labelled shape. With `for_fit`, data that no fit could use are refused."""
-        return extraction.cut(self._catalogue, selection, for_fit)
+        return extraction.extract(self._catalogue, selection, for_fit)
 
     def shrink(self, selection: Selection, max_values: int) -> Selection:
         """Fewer steps, down to the usual five; then fewer sites, about the same centre."""
@@ -159,7 +157,7 @@ class Source:
         thinned = space.thinned(max_side)
         moment = Selection(start=start if field.varies_in_time else None, steps=1)
         target = Target(quantity, level)
-        frame = Frame(thinned, extraction.select_times(field, moment, []), field.clock)
+        frame = SitesAndTimes(thinned, extraction.select_times(field, moment, []), field.clock)
         values = extraction.read_values(target, frame).reshape(thinned.shape)
         return Overview(thinned.x, thinned.y, values, space.gridded, target.label, field.units)
 

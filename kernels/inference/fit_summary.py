@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from kernels.inference.optimise.coordinates import Entry, entries_of
 from kernels.inference.likelihood import Evaluation
+from kernels.inference.optimise.coordinates import Parameter, entries_of
 from kernels.inference.optimise.newton import Ascent
 from kernels.inference.problem import Problem
 from kernels.inference.results import Estimate, Fit
@@ -19,7 +19,7 @@ def summarise_evaluation(problem: Problem, model: Model, evaluation: Evaluation)
     return _scored(problem, model, evaluation, len(entries), estimates)
 
 
-def summarise_fit(problem: Problem, ascent: Ascent, free: list[Entry]) -> Fit:
+def summarise_fit(problem: Problem, ascent: Ascent, free: list[Parameter]) -> Fit:
     uncertainty = Uncertainty(ascent)
     model, at_bound = uncertainty.model, uncertainty.at_bound()
     entries = entries_of(model, problem.settings.absent_fields())
@@ -90,7 +90,7 @@ def _velocity_moments(model: Model) -> np.ndarray:
     return np.concatenate([law.mean, law.sd])
 
 
-def _notes(at_bound: set[Entry], on_cusp: bool) -> tuple[str, ...]:
+def _notes(at_bound: set[Parameter], on_cusp: bool) -> tuple[str, ...]:
     notes = []
     if on_cusp:
         notes.append(

@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from kernels.errors import InputError
+from kernels.inference.fit_summary import summarise_evaluation, summarise_fit
 from kernels.inference.optimise.coordinates import (
     Coordinates,
     Scales,
@@ -14,14 +15,13 @@ from kernels.inference.optimise.coordinates import (
     held_values,
     holding,
 )
-from kernels.inference.search.final_climb import climb_in_steps, climb_jointly
 from kernels.inference.optimise.newton import Ascent, Report
 from kernels.inference.problem import CheapLikelihoods, Problem
 from kernels.inference.results import Fit, Progress
+from kernels.inference.search.final_climb import climb_in_steps, climb_jointly
 from kernels.inference.search.starts import best_ascents, rivals, starting_models
 from kernels.inference.settings import FitSettings
 from kernels.inference.solvers.vecchia import Effort
-from kernels.inference.fit_summary import summarise_evaluation, summarise_fit
 from kernels.models import Model
 from kernels.points import Observations
 

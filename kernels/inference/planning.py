@@ -16,7 +16,7 @@ _BASE_BYTES = 300e6
 
 
 @dataclass(frozen=True)
-class Plan:
+class LikelihoodPlan:
     """`seconds` is a rough guide, for two cores."""
 
     likelihood: str
@@ -26,7 +26,7 @@ class Plan:
 
 def plan(
     n_values: int, n_sites: int, n_variables: int, gridded: bool, settings: FitSettings
-) -> Plan:
+) -> LikelihoodPlan:
     """Raises InputError if the fit is past a limit."""
     per_step = n_sites * n_variables
     likelihood = settings.likelihood
@@ -40,7 +40,9 @@ def plan(
         )
     if likelihood == "vecchia":
         seconds = 2 + n_values * (6e-4 if gridded else 2e-3)
-        return Plan(likelihood, seconds, _BASE_BYTES + n_values * (8e3 if gridded else 2e4))
+        return LikelihoodPlan(
+            likelihood, seconds, _BASE_BYTES + n_values * (8e3 if gridded else 2e4)
+        )
     together = n_values
     if likelihood == "temporal":
         together = min(n_values, per_step * (settings.memory + 1))
@@ -56,4 +58,4 @@ def plan(
     seconds = 1 + n_variables + 8 * step + min(25 * n_variables * step, 8.0)
     if settings.procedure == "multistep":
         seconds *= 6
-    return Plan(likelihood, seconds, _BASE_BYTES + 8 * together**2 + 2e3 * n_values)
+    return LikelihoodPlan(likelihood, seconds, _BASE_BYTES + 8 * together**2 + 2e3 * n_values)

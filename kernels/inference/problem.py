@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kernels.errors import InputError
-from kernels.inference.optimise.coordinates import Scales
 from kernels.inference.likelihood import Likelihood, Regression, exact_solver
+from kernels.inference.optimise.coordinates import Scales
 from kernels.inference.planning import FEW_VALUES_PER_STEP, plan
 from kernels.inference.settings import FitSettings
 from kernels.inference.solvers import Solver, toeplitz

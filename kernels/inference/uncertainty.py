@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kernels.inference.optimise.coordinates import Entry
+from kernels.inference.optimise.coordinates import Parameter
 from kernels.inference.optimise.newton import Ascent
 from kernels.inference.optimise.step import Constraints
 from kernels.models import Model
@@ -13,7 +13,7 @@ from kernels.models import Model
 _REACHED = 0.02
 
 
-def _twins(free: list[Entry], model: Model) -> list[tuple[int, int]]:
+def _twins(free: list[Parameter], model: Model) -> list[tuple[int, int]]:
     """Positions of cov(U1, V2) and cov(V1, U2), and the like: only their sum enters M3."""
     size, found = getattr(model, "dimensions", 2), []
     position = {entry.index: q for q, entry in enumerate(free) if entry.field == "sigma_v"}
@@ -77,7 +77,7 @@ class Uncertainty:
         errors = np.linalg.norm(slopes @ self._root, axis=1)
         return np.where(errors > 0, errors, np.nan)
 
-    def at_bound(self) -> set[Entry]:
+    def at_bound(self) -> set[Parameter]:
         if not self._x.size:
             return set()
         limits = self._coordinates.constraints()

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from kernels.checks import numbers
 from kernels.errors import InputError
 from kernels.models import Model
-from kernels.sampling import work_limits
-from kernels.sampling import noise
+from kernels.sampling import noise, work_limits
 from kernels.sampling.dense import dense_factor
 from kernels.sampling.spectral import SpectralSampler
 
@@ -45,10 +44,10 @@ def simulate(
         if size > work_limits.MAX_DENSE_VALUES:
             raise InputError(
                 f"These {size:,} values cannot be simulated accurately in reasonable time: there "
-                f"are too many times (variables × times may reach {work_limits.MAX_SLICES}), or the "
-                "pattern travels or spreads too far beyond the grid. Use fewer or closer times, a "
-                f"coarser or wider grid, or at most {work_limits.MAX_DENSE_VALUES:,} values. Check too "
-                "that the model and the axes use the same units."
+                f"are too many times (variables × times may reach {work_limits.MAX_SLICES}), or "
+                "the pattern travels or spreads too far beyond the grid. Use fewer or closer "
+                f"times, a coarser or wider grid, or at most {work_limits.MAX_DENSE_VALUES:,} "
+                "values. Check too that the model and the axes use the same units."
             )
         sites = np.stack(np.meshgrid(np.sort(x), np.sort(y)), axis=-1).reshape(-1, 2)
         field = _draw_dense(model, sites, times, seed).reshape(shape)

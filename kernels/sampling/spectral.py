@@ -8,8 +8,7 @@ import numpy as np
 from kernels.compiled.spectral import colour
 from kernels.compiled.spectral_lanes import LANES
 from kernels.models import Model
-from kernels.sampling import work_limits
-from kernels.sampling import synthesis
+from kernels.sampling import synthesis, work_limits
 from kernels.sampling.bands import Band, choose_bands
 from kernels.sampling.gaussians import Correlations
 from kernels.sampling.narrow import NarrowPart

@@ -45,7 +45,7 @@ EXPERIMENTS = {
 METHODS_RHO = 0.6
 
 
-class Field(NamedTuple):
+class Realisation(NamedTuple):
     """One realisation, to which both of its experiment's models are fitted."""
 
     experiment: str
@@ -114,10 +114,10 @@ class StudyPlan:
             changes["rhos"] = tuple(sorted({round(float(rho), 4) + 0.0 for rho in rhos}))
         return cls(**SIZES[size] | changes)
 
-    def fields(self) -> list[Field]:
+    def fields(self) -> list[Realisation]:
         """Replicate by replicate, so that an unfinished study is a smaller balanced one."""
         fields = [
-            Field(name, scenario, rho, replicate)
+            Realisation(name, scenario, rho, replicate)
             for name, experiment in EXPERIMENTS.items()
             if set(experiment.figures) & set(self.figures)
             for scenario in experiment.scenarios
@@ -130,7 +130,7 @@ class StudyPlan:
         return list(self.fits)
 
     @cached_property
-    def fits(self) -> dict[str, tuple[Field, str]]:
+    def fits(self) -> dict[str, tuple[Realisation, str]]:
         return {
             field.key(label): (field, label)
             for field in self.fields()
@@ -184,7 +184,7 @@ class StudyWork:
         return partial(fit_field, field, label, side, plan.form, plan.seed)
 
 
-def true_model(field: Field, form: str) -> kernels.Model:
+def true_model(field: Realisation, form: str) -> kernels.Model:
     experiment = EXPERIMENTS[field.experiment]
     dependence = experiment.scenarios[field.scenario]
     return kernels.model_from_dict(
@@ -201,7 +201,7 @@ def true_model(field: Field, form: str) -> kernels.Model:
     )
 
 
-def drawn(field: Field, side: int, form: str, seed: int) -> np.ndarray:
+def drawn(field: Realisation, side: int, form: str, seed: int) -> np.ndarray:
     """The field's values (variable, time, y, x), the same on any worker and in any order."""
     axis = np.linspace(0, 1, side)
     sites = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
@@ -215,7 +215,7 @@ def drawn(field: Field, side: int, form: str, seed: int) -> np.ndarray:
     return values.reshape(2, len(times), side, side)
 
 
-def fit_field(field: Field, label: str, side: int, form: str, seed: int) -> Figures:
+def fit_field(field: Realisation, label: str, side: int, form: str, seed: int) -> Figures:
     from explorer.analysis.fitting import fit_prepared
     from explorer.analysis.prediction import predict_last_step
     from explorer.sources.labelled import from_field

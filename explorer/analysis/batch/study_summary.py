@@ -15,7 +15,7 @@ from explorer.analysis.batch.study import (
     EXPERIMENTS,
     SIZES,
     TRUE_PLANE,
-    Field,
+    Realisation,
     StudyPlan,
     true_model,
 )
@@ -36,7 +36,7 @@ _DIGITS = "₁₂₃₄"
 class Pair(NamedTuple):
     """Both fits to one field: ML and REML, or the simpler model and M3."""
 
-    field: Field
+    field: Realisation
     rival: Figures
     favourite: Figures
 
@@ -114,7 +114,7 @@ def _value(fit: Figures, name: str) -> float | None:
     return fit.estimate(name)
 
 
-def _true_values(field: Field, form: str) -> dict[str, float]:
+def _true_values(field: Realisation, form: str) -> dict[str, float]:
     values = dict.fromkeys(_PLANE, TRUE_PLANE)
     for name, parameter in true_model(field, form).to_dict().items():
         if not isinstance(parameter, str):
@@ -158,7 +158,7 @@ def _figure_3(plan: StudyPlan, pairs: list[Pair]) -> Chart:
     return Chart("figure3", "Figure 3", "Figure 3: M3's estimates by ML and by REML", panels, 2)
 
 
-def _scenario(field: Field, scenario: str) -> str:
+def _scenario(field: Realisation, scenario: str) -> str:
     dependence = EXPERIMENTS[field.experiment].scenarios[scenario]
     return f"({scenario}) " + (f"dependence {dependence:+g}" if dependence else "independent")
 
@@ -183,7 +183,7 @@ def _forecast_figure(number: int, plan: StudyPlan, pairs: list[Pair]) -> Chart:
         errors.append(Boxes(title, "MSE", series, groups, "true ρ"))
         lead = {"M3": [_leads(cell) for cell in cells]}
         leads.append(
-            Boxes("Field by field", "M3's lead in expected MSE (%)", lead, groups, "true ρ")
+            Boxes("Realisation by field", "M3's lead in expected MSE (%)", lead, groups, "true ρ")
         )
     title = f"Figure {number}: forecasts of the last step by {' and '.join(experiment.labels)}"
     panels = [*on_one_scale(errors), *on_one_scale(leads)]

@@ -10,8 +10,8 @@ import panel as pn
 import panel_material_ui as mui
 
 from explorer.analysis.reproduce import command_line, python_lines
-from explorer.app.fitting.widgets.form import Form, flexible, plot_box, segments
 from explorer.app.fitting.session import FitStore
+from explorer.app.fitting.widgets.form import Form, flexible, plot_box, segments
 from explorer.app.shell.view import Download, View
 from explorer.sources.selecting.selection import Selection
 from explorer.sources.writing import netcdf_bytes
@@ -19,7 +19,7 @@ from kernels.errors import InputError
 
 if TYPE_CHECKING:
     from explorer.analysis.request import Request
-    from explorer.app.fitting.choosing.shown_data import Subject
+    from explorer.app.fitting.choosing.shown_data import ShownData
     from explorer.app.shell.scene import Scene
     from explorer.app.shell.store import Store
 
@@ -88,30 +88,32 @@ def tall_figure(figure: Any, basis: int, grow: int = 1) -> pn.Column:
     return plot_box(figure, styles=flexible(basis, grow))
 
 
-def data_download(subject: Subject | None) -> list[Download]:
-    dataset = subject.dataset if subject else None
+def data_download(shown_data: ShownData | None) -> list[Download]:
+    dataset = shown_data.dataset if shown_data else None
     if dataset is None:
         return []
     return [Download("Selected data (netCDF)", DATA_FILE, lambda: netcdf_bytes(dataset))]
 
 
-def reproduction(request: Request, subject: Subject, command: str = "fit", **extra: bool) -> str:
+def reproduction(
+    request: Request, shown_data: ShownData, command: str = "fit", **extra: bool
+) -> str:
     """Python lines, with the equivalent command in a comment above them."""
-    remarks = ["The data are synthetic."] if subject.synthetic else []
+    remarks = ["The data are synthetic."] if shown_data.synthetic else []
     if request.files:
         remarks.append("Run this in the folder that holds the data.")
     elif request.sample is None:
-        if subject.dataset is None:
+        if shown_data.dataset is None:
             raise InputError("This result was fitted to data in memory, which no command can name.")
         remarks.append(f'First download "Selected data (netCDF)", as {DATA_FILE}.')
-        request = replace(request, files=(DATA_FILE,), selection=_saved_selection(subject))
+        request = replace(request, files=(DATA_FILE,), selection=_saved_selection(shown_data))
     line = command_line(request, command, [f"--{name}" for name in extra])
     # A name with a line break in it must not be able to end the comment.
     comments = "".join(f"# {part}\n" for part in [*remarks, "As a command:", *line.splitlines()])
     return f"{comments}\n{python_lines(request, command, **extra)}"
 
 
-def _saved_selection(subject: Subject) -> Selection:
+def _saved_selection(shown_data: ShownData) -> Selection:
     """A simulated field and its draws of the velocity, by the names they have in that file."""
-    wind = [f"{part}_{label}" for label in subject.labels for part in "uv" if subject.cloud]
-    return Selection(variables=subject.labels, wind=tuple(wind))
+    wind = [f"{part}_{label}" for label in shown_data.labels for part in "uv" if shown_data.cloud]
+    return Selection(variables=shown_data.labels, wind=tuple(wind))

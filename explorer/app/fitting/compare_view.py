@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import panel as pn
 
-from explorer.app.fitting.widgets import markup
 from explorer.app.fitting.base_view import (
     FittingView,
     data_download,
@@ -17,22 +16,23 @@ from explorer.app.fitting.base_view import (
     tall_figure,
 )
 from explorer.app.fitting.choosing.data_bar import SizeLine, data_select, upload_button
-from explorer.app.fitting.widgets.form import button, flexible, wrapping
-from explorer.app.fitting.widgets.progress import ProgressCard
-from explorer.app.fitting.session import Fitted
 from explorer.app.fitting.figures.wind_matrix import (
     Overlay,
     WindMatrix,
     model_overlay,
     truth_overlays,
 )
+from explorer.app.fitting.session import Fitted
+from explorer.app.fitting.widgets import markup
+from explorer.app.fitting.widgets.form import button, flexible, wrapping
+from explorer.app.fitting.widgets.progress import ProgressCard
 from explorer.app.shell.view import Download
 from explorer.sources.writing import csv_text
 
 if TYPE_CHECKING:
     from explorer.analysis.result import Result
+    from explorer.app.fitting.choosing.shown_data import ShownData
     from explorer.app.fitting.session import Activity, Compared
-    from explorer.app.fitting.choosing.shown_data import Subject
     from explorer.app.shell.store import Store
 
 KINDS = {"Five models": "models", "Form and decay": "forms"}
@@ -126,7 +126,7 @@ class CompareView(FittingView):
 
     def _open(self, label: str) -> None:
         if self._compared and label in self._results():
-            self.fits.adopt(Fitted(self._results()[label], self._compared.subject, opened=True))
+            self.fits.adopt(Fitted(self._results()[label], self._compared.shown_data, opened=True))
             self.store.open("fit")
 
     def refresh(self) -> None:
@@ -151,22 +151,22 @@ class CompareView(FittingView):
         self._offer_fits()
         title, words = _INTRODUCTIONS[self._kind]
         body = table_of(compared, activity) if compared else markup.tag("p", words)
-        if compared and not fits.loading and compared.subject is not fits.preview.subject:
+        if compared and not fits.loading and compared.shown_data is not fits.preview.shown_data:
             remark = markup.callout("Other data.", "The table is not of those now chosen.", "warn")
             body = markup.joined([remark, body])
         self._table.object = markup.joined(
             [markup.tag("h3", title), markup.failure(fits.failure), body, markup.muted(_METHOD)]
         )
-        if subject := compared.subject if compared else fits.shown:
-            self._matrix.draw(subject, self._overlays(subject, activity))
+        if shown_data := compared.shown_data if compared else fits.shown:
+            self._matrix.draw(shown_data, self._overlays(shown_data, activity))
 
-    def _overlays(self, subject: Subject, activity: Activity | None) -> list[Overlay]:
+    def _overlays(self, shown_data: ShownData, activity: Activity | None) -> list[Overlay]:
         models = {label: result.model for label, result in self._results().items()}
-        if activity and activity.step and activity.subject is subject:
+        if activity and activity.step and activity.shown_data is shown_data:
             models[activity.step.label] = activity.step.model
-        overlays = truth_overlays(subject, self.store.dark)
+        overlays = truth_overlays(shown_data, self.store.dark)
         for label, model in models.items():
-            if overlay := model_overlay(label, model, subject.physical, style=label):
+            if overlay := model_overlay(label, model, shown_data.physical, style=label):
                 overlays.append(replace(overlay, width=2.0))
         return overlays
 
@@ -176,7 +176,7 @@ class CompareView(FittingView):
         compared = self._compared
         if compared is None:
             return []
-        comparison, synthetic = compared.comparison, compared.subject.synthetic
+        comparison, synthetic = compared.comparison, compared.shown_data.synthetic
         return [
             Download("Comparison (JSON)", "comparison.json", comparison.to_json),
             Download(
@@ -184,7 +184,7 @@ class CompareView(FittingView):
                 "comparison.csv",
                 lambda: csv_text(pd.DataFrame(comparison.rows()).assign(synthetic=synthetic)),
             ),
-            *data_download(compared.subject),
+            *data_download(compared.shown_data),
         ]
 
     def code(self) -> str | None:
@@ -192,13 +192,15 @@ class CompareView(FittingView):
         if compared is None:
             return None
         extra = {"forms": True} if self._kind == "forms" else {}
-        return reproduction(compared.request, compared.subject, "compare", **extra)
+        return reproduction(compared.request, compared.shown_data, "compare", **extra)
 
 
 def table_of(compared: Compared, activity: Activity | None) -> markup.Html:
-    comparison, subject = compared.comparison, compared.subject
+    comparison, shown_data = compared.comparison, compared.shown_data
     rows, best = {row["label"]: row for row in comparison.rows()}, comparison.best()
-    columns = {name: v for name, v in _COLUMNS.items() if name != "spread_ratio" or subject.cloud}
+    columns = {
+        name: v for name, v in _COLUMNS.items() if name != "spread_ratio" or shown_data.cloud
+    }
     star = "*" if compared.request.settings.procedure == "multistep" else ""
 
     def cells(label: str) -> list[str]:
@@ -215,7 +217,7 @@ def table_of(compared: Compared, activity: Activity | None) -> markup.Html:
 
     headers = [title + star * (name in ("aic", "bic")) for name, (title, _) in columns.items()]
     parts = [
-        markup.muted(f"{subject.title}; {subject.when}"),
+        markup.muted(f"{shown_data.title}; {shown_data.when}"),
         markup.table(["Fit", *headers], map(cells, compared.labels), "roomy"),
     ]
     if len(rows) > 1 and not activity:

@@ -13,23 +13,23 @@ from bokeh.models import ColumnDataSource, HoverTool
 
 from explorer.analysis import diagnostics
 from explorer.analysis.prepare import Prepared, prepare
-from explorer.app.shell import theme
-from explorer.app.fitting.figures import field_maps
-from explorer.app.fitting.widgets import markup
-from explorer.app.jobs import tasks
-from explorer.app.fitting.widgets.form import FIELD, flexible, plot_box, segments, wrapping
-from explorer.app.fitting.figures.maps import Ground, MapSheet
-from explorer.app.fitting.widgets.progress import place_in_words
-from explorer.app.jobs.session_job import JobSlot
 from explorer.app.fitting.choosing.shown_data import MAX_DRAWN_VARIABLES
+from explorer.app.fitting.figures import field_maps
+from explorer.app.fitting.figures.maps import Ground, MapGrid
+from explorer.app.fitting.widgets import markup
+from explorer.app.fitting.widgets.form import FIELD, flexible, plot_box, segments, wrapping
+from explorer.app.fitting.widgets.progress import place_in_words
+from explorer.app.jobs import tasks
+from explorer.app.jobs.session_job import SessionJob
+from explorer.app.shell import theme
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from explorer.analysis.request import Preparation
+    from explorer.app.fitting.choosing.shown_data import ShownData
     from explorer.app.fitting.session import FitStore, Fitted
-    from explorer.app.fitting.choosing.shown_data import Subject
     from kernels import Model
 
 Tables = dict[str, "xr.Dataset"]
@@ -37,14 +37,14 @@ Tables = dict[str, "xr.Dataset"]
 
 @dataclass(frozen=True)
 class Case:
-    subject: Subject
+    shown_data: ShownData
     preparation: Preparation
     fitted: Fitted | None
 
     @property
     def dataset(self) -> xr.Dataset:
-        assert self.subject.dataset is not None
-        return self.subject.dataset
+        assert self.shown_data.dataset is not None
+        return self.shown_data.dataset
 
     @property
     def model(self) -> Model | None:
@@ -116,7 +116,7 @@ class ResidualPane(DiagnosticPane):
 
     def __init__(self, fits: FitStore) -> None:
         super().__init__(fits)
-        self._maps = MapSheet(fits.store, "residual maps", 1300, 600)
+        self._maps = MapGrid(fits.store, "residual maps", 1300, 600)
         self._which = segments("Data", "Residuals")
         self._first = mui.IntSlider(
             label="First step shown",
@@ -158,7 +158,7 @@ class ResidualPane(DiagnosticPane):
             if alone or self._which.value == label
             for row in field_maps.value_rows(dataset, name, first - 1, case.preparation)
         ]
-        self._maps.draw(case.subject.title, Ground.of_dataset(dataset), rows)
+        self._maps.draw(case.shown_data.title, Ground.of_dataset(dataset), rows)
         mean = "the fitted mean" if case.fitted else "a least-squares mean"
         return f"Residuals are the data less {mean}. It is their pattern that the model follows."
 
@@ -168,18 +168,18 @@ class ForecastPane(DiagnosticPane):
 
     def __init__(self, fits: FitStore) -> None:
         super().__init__(fits)
-        self._maps = MapSheet(fits.store, "forecast maps", 1300, 620)
-        self._slot = JobSlot(fits.store, fits.queue)
+        self._maps = MapGrid(fits.store, "forecast maps", 1300, 620)
+        self._job = SessionJob(fits.store, fits.queue)
         self.figures.objects = [plot_box(self._maps.figure)]
 
     def _begin(self, case: Case) -> None:
         self._tables = {}
-        self._slot.cancel()
+        self._job.cancel()
         if case.model is None:
             self.words.object = markup.callout("No fit yet.", "A forecast needs one: press Fit.")
             return
         try:
-            self._slot.start(
+            self._job.start(
                 partial(tasks.forecast, case.dataset, case.preparation, case.model, case.beta),
                 placed=self._placed,
                 finished=lambda forecast: self._finish(case, {"Forecast": forecast}),
@@ -194,8 +194,8 @@ class ForecastPane(DiagnosticPane):
     def _draw(self, case: Case, tables: Tables) -> str:
         forecast = tables["Forecast"]
         rows = field_maps.forecast_rows(forecast, case.preparation)
-        self._maps.draw(case.subject.title, Ground.of_dataset(forecast), rows)
-        stamp = case.subject.period[1].replace("T", " ")
+        self._maps.draw(case.shown_data.title, Ground.of_dataset(forecast), rows)
+        stamp = case.shown_data.period[1].replace("T", " ")
         words = f"The last step ({stamp}), forecast from those before it"
         error = forecast["error"].values
         if np.isfinite(error).any():
@@ -208,7 +208,7 @@ class ForecastPane(DiagnosticPane):
 class CorrelationPane(DiagnosticPane):
     def __init__(self, fits: FitStore) -> None:
         super().__init__(fits)
-        self._maps = MapSheet(fits.store, "lag maps", 860, 560)
+        self._maps = MapGrid(fits.store, "lag maps", 860, 560)
         self._colocated = ColumnDataSource({"t": [0], "empirical": [0], "fitted": [0]})
         self._curve = curve = theme.new_figure(
             title="Colocated correlation",
@@ -236,7 +236,7 @@ class CorrelationPane(DiagnosticPane):
 
     def show(self, case: Case) -> None:
         if case != self._case:
-            count = min(len(case.subject.labels), MAX_DRAWN_VARIABLES)
+            count = min(len(case.shown_data.labels), MAX_DRAWN_VARIABLES)
             pairs = {
                 f"Variable {i + 1}, with {'itself' if i == j else f'variable {j + 1}'} earlier": (
                     i,
@@ -257,18 +257,22 @@ class CorrelationPane(DiagnosticPane):
     def _work(self, case: Case) -> Tables:
         arguments = (case.prepared(), case.model, case.beta)
         lagged = diagnostics.lagged_correlation(*arguments, *self._pair.value)
-        if len(case.subject.labels) == 1:
+        if len(case.shown_data.labels) == 1:
             return {"Lagged correlation": lagged}
         colocated = diagnostics.colocated_correlation(*arguments)
         return {"Lagged correlation": lagged, "Colocated correlation": colocated}
 
     def _draw(self, case: Case, tables: Tables) -> str:
-        subject = case.subject
-        ground, rows = field_maps.lag_rows(tables["Lagged correlation"], subject.physical)
-        self._maps.draw(subject.title, ground, rows, "lag (km)" if subject.physical else "lag")
+        shown_data = case.shown_data
+        ground, rows = field_maps.lag_rows(tables["Lagged correlation"], shown_data.physical)
+        self._maps.draw(
+            shown_data.title, ground, rows, "lag (km)" if shown_data.physical else "lag"
+        )
         if colocated := tables.get("Colocated correlation"):
             self._colocated.data = {name: colocated[name].values for name in self._colocated.data}
-            self._curve.xaxis.axis_label = "hours from the first step" if subject.physical else "t"
+            self._curve.xaxis.axis_label = (
+                "hours from the first step" if shown_data.physical else "t"
+            )
         return (
             "Each map shows how the residuals correlate with those some way east and north, some "
             "time later. The ring marks the peak: it moves with the pattern."

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import panel as pn
 
-from explorer.app.fitting.widgets import markup
-from explorer.app.fitting.widgets import result_text
 from explorer.app.fitting.base_view import FittingView, Panes, data_download, page_of, reproduction
 from explorer.app.fitting.diagnostic_panes import (
     Case,
@@ -17,6 +15,7 @@ from explorer.app.fitting.diagnostic_panes import (
     ForecastPane,
     ResidualPane,
 )
+from explorer.app.fitting.widgets import markup, result_text
 from explorer.app.fitting.widgets.form import button, flexible, wrapping
 from explorer.app.fitting.widgets.progress import activity_in_words
 from explorer.app.shell.view import Download
@@ -56,12 +55,12 @@ class DiagnosticsView(FittingView):
 
     def _case(self) -> Case | None:
         """The data of Figure 9, with their fit if they have one."""
-        fits, subject = self.fits, self.fits.shown
-        if subject is None or subject.dataset is None:
+        fits, shown_data = self.fits, self.fits.shown
+        if shown_data is None or shown_data.dataset is None:
             return None
-        if fits.fitted and fits.fitted.subject is subject:
-            return Case(subject, fits.fitted.result.request.preparation, fits.fitted)
-        return Case(subject, fits.preview.choice.preparation, None)
+        if fits.fitted and fits.fitted.shown_data is shown_data:
+            return Case(shown_data, fits.fitted.result.request.preparation, fits.fitted)
+        return Case(shown_data, fits.preview.choice.preparation, None)
 
     def refresh(self) -> None:
         fits, case = self.fits, self._case()
@@ -87,7 +86,7 @@ class DiagnosticsView(FittingView):
                 "No data.", words if self.fits.shown else self.fits.preview.problem
             )
         kind = result_text.kind_of(case.fitted.result) if case.fitted else "Not yet fitted"
-        return markup.muted(f"{kind}. {case.subject.title}; {case.subject.when}")
+        return markup.muted(f"{kind}. {case.shown_data.title}; {case.shown_data.when}")
 
     def downloads(self) -> list[Download]:
         pane = self._made.get(self._tabs.value)
@@ -106,5 +105,5 @@ class DiagnosticsView(FittingView):
         case = self._case()
         if case is None or case.fitted is None:
             return None
-        lines = reproduction(case.fitted.result.request, case.subject)
+        lines = reproduction(case.fitted.result.request, case.shown_data)
         return lines + "diagnostics = api.diagnose(result)  # the arrays behind these figures\n"

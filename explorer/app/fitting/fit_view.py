@@ -9,8 +9,6 @@ import panel as pn
 
 from explorer.analysis.size import settings_for
 from explorer.analysis.wind import velocity_law
-from explorer.app.fitting.widgets import markup
-from explorer.app.fitting.widgets import result_text
 from explorer.app.fitting.base_view import (
     FIGURE_HEIGHT,
     FittingView,
@@ -20,11 +18,8 @@ from explorer.app.fitting.base_view import (
     reproduction,
     tall_figure,
 )
-from explorer.app.fitting.choosing.data_bar import SizeLine, data_select, upload_button
-from explorer.app.fitting.widgets.form import button, flexible, wrapping
-from explorer.app.fitting.widgets.options_pane import main_options, options_pane
 from explorer.app.fitting.choosing.choice import Choice
-from explorer.app.fitting.widgets.progress import ProgressCard
+from explorer.app.fitting.choosing.data_bar import SizeLine, data_select, upload_button
 from explorer.app.fitting.choosing.selection_pane import SelectionPane
 from explorer.app.fitting.figures.wind_matrix import (
     SLIDERS_COLOUR,
@@ -33,13 +28,17 @@ from explorer.app.fitting.figures.wind_matrix import (
     model_overlay,
     truth_overlays,
 )
+from explorer.app.fitting.widgets import markup, result_text
+from explorer.app.fitting.widgets.form import button, flexible, wrapping
+from explorer.app.fitting.widgets.options_pane import main_options, options_pane
+from explorer.app.fitting.widgets.progress import ProgressCard
 from explorer.app.shell.view import Download
 from explorer.sources.writing import csv_text
 
 if TYPE_CHECKING:
+    from explorer.app.fitting.choosing.shown_data import ShownData
     from explorer.app.fitting.session import Fitted
-    from explorer.app.fitting.choosing.shown_data import Subject
-    from explorer.app.lessons import FitOrder
+    from explorer.app.lessons import LessonFit
     from explorer.app.shell.store import Store
 
 FIGURE, DATA, OPTIONS = "Figure 9", "Data and maps", "More options"
@@ -124,8 +123,8 @@ class FitView(FittingView):
     def run_sample(self) -> None:
         self._start(Choice.of_sample())
 
-    def run_order(self, order: FitOrder) -> None:
-        self._start(Choice.of_order(order, self.store.sliders))
+    def run_lesson_fit(self, lesson_fit: LessonFit) -> None:
+        self._start(Choice.of_lesson(lesson_fit, self.store.sliders))
 
     def _start(self, choice: Choice | None = None) -> None:
         self._tabs.value = FIGURE
@@ -163,36 +162,36 @@ class FitView(FittingView):
         self._failure.object = markup.failure(fits.failure, kept)
         self._load.visible = fitted is not None
         self._headline.visible = bool(fitted or not fits.activity)
-        self._back.visible = bool(fitted and fitted.subject is not fits.shown)
+        self._back.visible = bool(fitted and fitted.shown_data is not fits.shown)
         # A result that is not the one in the figure steps back.
         faded = {"opacity": "0.55" if fitted and (self._back.visible or fits.activity) else "1"}
         self._headline.styles = self._details.styles = faded
 
-    def _overlays(self, subject: Subject) -> list[Overlay]:
-        sliders, fit = self.store.sliders, self._fit_overlay(subject)
-        overlays = truth_overlays(subject, self.store.dark)
+    def _overlays(self, shown_data: ShownData) -> list[Overlay]:
+        sliders, fit = self.store.sliders, self._fit_overlay(shown_data)
+        overlays = truth_overlays(shown_data, self.store.dark)
         # A fit has the figure to itself until a slider moves.
         if fit is None or (self.fits.activity and not self.fits.activity.step):
             self._sliders_when_fitted = sliders
-        own = sliders.to_physical_model() if subject.physical else sliders.to_model()
-        law = velocity_law(own, subject.physical)
-        is_truth = subject.truth and subject.truth.to_dict() == own.to_dict()
+        own = sliders.to_physical_model() if shown_data.physical else sliders.to_model()
+        law = velocity_law(own, shown_data.physical)
+        is_truth = shown_data.truth and shown_data.truth.to_dict() == own.to_dict()
         if fit:
             overlays.append(replace(fit, dash=()))
         if law and not is_truth and (fit is None or sliders != self._sliders_when_fitted):
             overlays.append(Overlay("Sliders", law, SLIDERS_COLOUR, (6, 4), 2.0))
         return overlays
 
-    def _fit_overlay(self, subject: Subject) -> Overlay | None:
+    def _fit_overlay(self, shown_data: ShownData) -> Overlay | None:
         activity, fitted = self.fits.activity, self.fits.fitted
-        if activity and activity.subject is subject and activity.step:
+        if activity and activity.shown_data is shown_data and activity.step:
             # The search passes through simpler models; the colour is that of the one to come.
-            settings = settings_for(activity.request.settings, len(subject.labels))
+            settings = settings_for(activity.request.settings, len(shown_data.labels))
             model, name = activity.step.model, settings.model
-            return model_overlay("Fit so far", model, subject.physical, name)
-        if fitted and fitted.subject is subject:
+            return model_overlay("Fit so far", model, shown_data.physical, name)
+        if fitted and fitted.shown_data is shown_data:
             model = fitted.result.model
-            return model_overlay(f"{model.name} fit", model, subject.physical, model.name)
+            return model_overlay(f"{model.name} fit", model, shown_data.physical, model.name)
         return None
 
     def downloads(self) -> list[Download]:
@@ -211,8 +210,8 @@ class FitView(FittingView):
 
     def code(self) -> str | None:
         fits = self.fits
-        if fits.fitted and fits.fitted.subject is fits.shown:
+        if fits.fitted and fits.fitted.shown_data is fits.shown:
             return reproduction(fits.fitted.result.request, fits.shown)
-        if fits.loading or fits.preview.subject is None:
+        if fits.loading or fits.preview.shown_data is None:
             return None
-        return reproduction(fits.preview.choice.request().stored(), fits.preview.subject)
+        return reproduction(fits.preview.choice.request().stored(), fits.preview.shown_data)

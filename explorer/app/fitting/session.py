@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 import param
 
-from explorer.analysis.compare import Comparison, Entry
+from explorer.analysis.compare import ComparedFit, Comparison
 from explorer.analysis.result import Result
 from explorer.app.fitting.choosing import reopening
-from explorer.app.jobs import tasks
-from explorer.app.jobs.job_queue import JobQueue, server_queue
-from explorer.app.fitting.widgets.markup import CANCELLED
 from explorer.app.fitting.choosing.choice import Choice
 from explorer.app.fitting.choosing.preview import Preview, look
-from explorer.app.fitting.choosing.session_files import Shelf
-from explorer.app.jobs.session_job import JobSlot
-from explorer.app.fitting.choosing.shown_data import Subject
+from explorer.app.fitting.choosing.session_files import SessionFiles
+from explorer.app.fitting.choosing.shown_data import ShownData
+from explorer.app.fitting.widgets.markup import CANCELLED
+from explorer.app.jobs import tasks
+from explorer.app.jobs.job_queue import JobQueue, server_queue
+from explorer.app.jobs.session_job import SessionJob
 from explorer.sources.folder import DataFolder
 from kernels.errors import InputError
 
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False)
 class Fitted:
     result: Result
-    subject: Subject
+    shown_data: ShownData
     opened: bool = False  # asked for just now, from a file or a comparison
 
 
@@ -43,7 +43,7 @@ class Compared:
 
     labels: tuple[str, ...]
     comparison: Comparison
-    subject: Subject
+    shown_data: ShownData
     request: Request
 
 
@@ -52,14 +52,14 @@ class Activity:
     """The job under way: a "fit", or a comparison of "models" or "forms"."""
 
     kind: str
-    subject: Subject | None = None  # None while the data are read
+    shown_data: ShownData | None = None  # None while the data are read
     request: Request | None = None
     table: Compared | None = None
     place: int = 0
-    trace: tuple[tasks.Step, ...] = ()  # of the present stage
+    trace: tuple[tasks.FitProgress, ...] = ()  # of the present stage
 
     @property
-    def step(self) -> tasks.Step | None:
+    def step(self) -> tasks.FitProgress | None:
         return self.trace[-1] if self.trace else None
 
 
@@ -67,7 +67,7 @@ class FitStore(param.Parameterized):
     choice = param.Parameter(doc="The data, selection and options on the controls.")
     preview = param.Parameter(doc="What is known of the last choice that was read.")
     loading = param.Boolean(doc="Whether the choice is newer than the preview.")
-    shown = param.Parameter(doc="The Subject of Figure 9.")
+    shown = param.Parameter(doc="The ShownData of Figure 9.")
     activity = param.Parameter(doc="The Activity, or None.")
     fitted = param.Parameter(doc="The last fit that ended well, or None.")
     compared = param.Dict(doc="The last comparison of each kind.")
@@ -78,23 +78,25 @@ class FitStore(param.Parameterized):
         super().__init__(compared={}, choice=Choice.of_sample())
         self.store = store
         self.queue = queue or server_queue()
-        self.shelf = Shelf(DataFolder.from_environment())
-        self._slot = JobSlot(store, self.queue)
+        self.session_files = SessionFiles(DataFolder.from_environment())
+        self._job = SessionJob(store, self.queue)
         self._reading = False
         self.queue.join()
-        atexit.register(self.shelf.close)
+        atexit.register(self.session_files.close)
         store.on_close(self._close)
         self.list_folder()
         self.choose(self.choice)
 
     def _close(self) -> None:
         self.queue.leave()
-        atexit.unregister(self.shelf.close)
+        atexit.unregister(self.session_files.close)
         # It may have to wait for a read to end.
-        threading.Thread(target=self.shelf.close).start()
+        threading.Thread(target=self.session_files.close).start()
 
     def list_folder(self) -> None:
-        self.store.background(self.shelf.listing, lambda names: self.param.update(listing=names))
+        self.store.background(
+            self.session_files.listing, lambda names: self.param.update(listing=names)
+        )
 
     def choose(self, choice: Choice) -> None:
         if choice.kind == "simulated":
@@ -109,7 +111,7 @@ class FitStore(param.Parameterized):
         """A simulated field changes with the sliders, until there is a fit of it to look at."""
         if self.choice.kind != "simulated" or self.choice.sliders == self.store.sliders:
             return
-        if not self.activity and not (self.fitted and self.fitted.subject is self.shown):
+        if not self.activity and not (self.fitted and self.fitted.shown_data is self.shown):
             self.amend()
 
     def _read(self) -> None:
@@ -123,10 +125,10 @@ class FitStore(param.Parameterized):
             if choice is not self.choice:
                 self._read()
                 return
-            fresh = preview.subject and not (before and before.subject is preview.subject)
-            shown = preview.subject if fresh else self.shown
+            fresh = preview.shown_data and not (before and before.shown_data is preview.shown_data)
+            shown = preview.shown_data if fresh else self.shown
             self.param.update(choice=preview.choice, preview=preview, shown=shown, loading=False)
-            if self.activity and self.activity.subject is None:
+            if self.activity and self.activity.shown_data is None:
                 self._submit()
 
         def failed(error: BaseException) -> None:
@@ -134,30 +136,34 @@ class FitStore(param.Parameterized):
             done(Preview(choice, problem="These data could not be read. Try other files."))
 
         limit = self.queue.limits.max_values
-        self.store.background(partial(look, choice, self.shelf, before, limit), done, failed)
+        self.store.background(
+            partial(look, choice, self.session_files, before, limit), done, failed
+        )
 
     def start(self, kind: str = "fit", choice: Choice | None = None) -> None:
         """Run the choice as soon as it has been read, in place of any job under way."""
-        self._slot.cancel()
+        self._job.cancel()
         self.activity = Activity(kind)
         self.choose(choice or self.choice)
 
     def cancel(self) -> None:
         if self.activity:
-            self._slot.cancel()
+            self._job.cancel()
             self._end(CANCELLED)
 
     def _submit(self) -> None:
-        kind, subject, choice = self.activity.kind, self.preview.subject, self.choice
+        kind, shown_data, choice = self.activity.kind, self.preview.shown_data, self.choice
         if self.preview.problem:
             self._end(self.preview.problem)
             return
-        request = choice.request(subject.dataset if choice.kind == "simulated" else None).stored()
+        request = choice.request(
+            shown_data.dataset if choice.kind == "simulated" else None
+        ).stored()
         work = tasks.fit if kind == "fit" else partial(tasks.compare, kind)
-        self.param.update(activity=Activity(kind, subject, request), shown=subject)
+        self.param.update(activity=Activity(kind, shown_data, request), shown=shown_data)
         try:
-            self._slot.start(
-                partial(work, request, subject.dataset),
+            self._job.start(
+                partial(work, request, shown_data.dataset),
                 placed=lambda place: self._advance(place=place),
                 reported=self._hear,
                 finished=self._finish,
@@ -169,13 +175,13 @@ class FitStore(param.Parameterized):
     def _advance(self, **changes: Any) -> None:
         self.activity = replace(self.activity, **changes)
 
-    def _hear(self, news: tasks.Step | tasks.Lineup | Entry) -> None:
+    def _hear(self, news: tasks.FitProgress | tasks.Lineup | ComparedFit) -> None:
         activity, last = self.activity, self.activity.step
         if isinstance(news, tasks.Lineup):
             self._advance(
-                table=Compared(news.labels, Comparison(()), activity.subject, activity.request)
+                table=Compared(news.labels, Comparison(()), activity.shown_data, activity.request)
             )
-        elif isinstance(news, tasks.Step):
+        elif isinstance(news, tasks.FitProgress):
             # Likelihoods of two stages are not on one scale.
             same = last and (last.label, last.stage) == (news.label, news.stage)
             self._advance(trace=(*activity.trace, news) if same else (news,))
@@ -197,15 +203,17 @@ class FitStore(param.Parameterized):
         if result is None:
             self.activity = None
         else:
-            subject = self.activity.subject
-            self.param.update(activity=None, fitted=Fitted(result, subject), shown=subject)
+            shown_data = self.activity.shown_data
+            self.param.update(activity=None, fitted=Fitted(result, shown_data), shown=shown_data)
 
     def _end(self, failure: str) -> None:
-        shown = self.fitted.subject if self.fitted and self.activity.kind == "fit" else self.shown
+        shown = (
+            self.fitted.shown_data if self.fitted and self.activity.kind == "fit" else self.shown
+        )
         self.param.update(activity=None, failure=failure, shown=shown)
 
     def adopt(self, fitted: Fitted) -> None:
-        self.param.update(fitted=fitted, shown=fitted.subject, failure="")
+        self.param.update(fitted=fitted, shown=fitted.shown_data, failure="")
 
     def receive(self, files: Sequence[tuple[str, bytes]], then: Callable[[], object]) -> None:
         """Take an upload: data, or one saved result. `then` runs if it was taken."""
@@ -217,10 +225,10 @@ class FitStore(param.Parameterized):
         if len(files) == 1 and reopening.is_saved(*files[0]):
             limit = self.queue.limits.max_values
             self.store.background(
-                partial(reopening.reopen, *files[0], self.shelf, limit), self._show_saved
+                partial(reopening.reopen, *files[0], self.session_files, limit), self._show_saved
             )
         else:
-            self.store.background(partial(self.shelf.add, files), stored)
+            self.store.background(partial(self.session_files.add, files), stored)
 
     def _show_saved(self, opened: reopening.Reopened) -> None:
         self.cancel()
@@ -228,11 +236,11 @@ class FitStore(param.Parameterized):
             self.preview = opened.preview
             self.choose(opened.preview.choice)
         if isinstance(opened.saved, Result):
-            self.adopt(Fitted(opened.saved, opened.subject, opened=True))
+            self.adopt(Fitted(opened.saved, opened.shown_data, opened=True))
             self.store.open("fit")
             return
         labels = tuple(entry.label for entry in opened.saved.entries)
         kind = "models" if all(label.startswith("M") for label in labels) else "forms"
-        compared = Compared(labels, opened.saved, opened.subject, opened.request)
+        compared = Compared(labels, opened.saved, opened.shown_data, opened.request)
         self.param.update(compared=self.compared | {kind: compared}, failure="")
         self.store.open("compare")

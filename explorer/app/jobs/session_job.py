@@ -8,7 +8,7 @@ from explorer.app.jobs.worker import Task
 from explorer.app.shell.store import Store
 
 
-class JobSlot:
+class SessionJob:
     def __init__(self, store: Store, queue: JobQueue) -> None:
         self._store, self._queue = store, queue
         self._job: Job | None = None

@@ -22,7 +22,7 @@ REHEARSED_VALUES = 500
 
 
 @dataclass(frozen=True)
-class Step:
+class FitProgress:
     """How far the fit called `label` has come."""
 
     label: str
@@ -46,7 +46,7 @@ def _reporter(report: Report) -> Callable[[str, Progress], None]:
         nonlocal stage, sent
         if (label, progress.stage) != stage or time.monotonic() - sent >= SECONDS_BETWEEN_STEPS:
             stage, sent = (label, progress.stage), time.monotonic()
-            report(Step(*stage, progress.iteration, progress.loglik, progress.model))
+            report(FitProgress(*stage, progress.iteration, progress.loglik, progress.model))
 
     return tell
 

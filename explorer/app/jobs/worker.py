@@ -42,7 +42,7 @@ class Worker:
             creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0),
         )
         assert self._process.stdin and self._process.stdout
-        self._orders, self._answers = self._process.stdin, self._process.stdout
+        self._tasks, self._answers = self._process.stdin, self._process.stdout
         self.pid = self._process.pid
 
     @property
@@ -52,13 +52,13 @@ class Worker:
     def rehearse(self, task: Task) -> None:
         """Have a small task run for its imports and compiled code; it gives way to a real one."""
         with contextlib.suppress(OSError):
-            _send(self._orders, pickle.dumps((task, 1, False)))
+            _send(self._tasks, pickle.dumps((task, 1, False)))
 
     def run(self, task: Task, report: Report, threads: int | None = None) -> Any:
         """Block until the task ends, passing on what it reports."""
-        order = pickle.dumps((task, threads, True))
+        message = pickle.dumps((task, threads, True))
         try:
-            _send(self._orders, order)
+            _send(self._tasks, message)
             kind, content = pickle.load(self._answers)
             while kind == "report":
                 report(content)
@@ -76,7 +76,7 @@ class Worker:
     def close(self) -> None:
         self._process.kill()
         self._process.wait()
-        for pipe in (self._orders, self._answers):
+        for pipe in (self._tasks, self._answers):
             with contextlib.suppress(OSError):
                 pipe.close()
 
@@ -86,11 +86,11 @@ def _send(pipe: IO[bytes], message: Any) -> None:
     pipe.flush()
 
 
-def _listen(orders: "queue.SimpleQueue[bytes]") -> None:
+def _listen(pending: "queue.SimpleQueue[bytes]") -> None:
     """The pipe closes however the server ends, so no worker outlives it."""
     try:
         while True:
-            orders.put(pickle.load(sys.stdin.buffer))
+            pending.put(pickle.load(sys.stdin.buffer))
     finally:
         os._exit(0)
 
@@ -119,8 +119,8 @@ def _serve() -> None:
     # Whatever a library prints must not land among the answers.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(orders,), daemon=True).start()
+    pending: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(pending,), daemon=True).start()
 
     def answer(message: tuple[str, Any]) -> None:
         try:
@@ -129,7 +129,7 @@ def _serve() -> None:
             os._exit(0)
 
     def give_way(_: object) -> None:
-        if not orders.empty():
+        if not pending.empty():
             raise InputError("Somebody is waiting.")
 
     def obey(task: Task, threads: int | None, answered: bool) -> None:
@@ -139,7 +139,7 @@ def _serve() -> None:
             _outcome(task, threads, give_way)
 
     while True:
-        obey(*pickle.loads(orders.get()))
+        obey(*pickle.loads(pending.get()))
 
 
 if __name__ == "__main__":

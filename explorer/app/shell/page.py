@@ -11,14 +11,14 @@ import param
 from jinja2 import Template
 from panel.custom import Child
 
-from explorer.app.sliders import simulation
 from explorer.app.shell import theme
 from explorer.app.shell.component import Component, joined
-from explorer.app.sliders.formula import formula_markup
 from explorer.app.shell.scene import Scene
 from explorer.app.shell.sidebar import Sidebar
 from explorer.app.shell.store import Store
 from explorer.app.shell.toolbar import Toolbar
+from explorer.app.sliders import simulation
+from explorer.app.sliders.formula import formula_markup
 from explorer.app.views.registry import VIEWS
 from kernels.errors import InputError
 
@@ -68,7 +68,7 @@ class Frame(Component):
             material_theme=pmui.ThemeToggle(value=store.dark),
             sizing_mode="stretch_both",
         )
-        self._slots: dict[str, pn.Column] = {}
+        self._view_boxes: dict[str, pn.Column] = {}
         self._on_stage = ""
         self.param.watch(lambda event: store.param.update(dark=event.new), "dark")
         store.param.watch(self._follow_drawn, "drawn")
@@ -79,7 +79,7 @@ class Frame(Component):
 
     def _follow_scene(self, *_: object) -> None:
         scene = self._store.scene
-        if scene.view in self._slots:
+        if scene.view in self._view_boxes:
             waiting_for = ""
         elif scene.view == "fields" and not simulation.field.cache_info().currsize:
             waiting_for = _COMPILING
@@ -99,11 +99,11 @@ class Frame(Component):
         if scene.view == self._on_stage:
             return
         self._on_stage, self.has_tools = scene.view, view.tools(scene) is not None
-        for key, slot in self._slots.items():
-            slot.visible = key == scene.view
-        if scene.view not in self._slots:
-            self._slots[scene.view] = pn.Column(view, sizing_mode="stretch_both")
-            self.stage.append(self._slots[scene.view])
+        for key, box in self._view_boxes.items():
+            box.visible = key == scene.view
+        if scene.view not in self._view_boxes:
+            self._view_boxes[scene.view] = pn.Column(view, sizing_mode="stretch_both")
+            self.stage.append(self._view_boxes[scene.view])
 
     def _follow_failure(self, *_: object) -> None:
         if self.waiting_for:

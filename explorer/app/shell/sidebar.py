@@ -10,12 +10,12 @@ import param
 
 from explorer.app import lessons
 from explorer.app.shell.component import Component, joined
-from explorer.app.sliders.controls import check_names, describe
-from explorer.app.sliders.presets import PRESETS
 from explorer.app.shell.scene import Scene
-from explorer.app.sliders.state import CONTROLS, Sliders
 from explorer.app.shell.store import Store
 from explorer.app.shell.theme import VARIABLE_COLOURS
+from explorer.app.sliders.controls import check_names, describe
+from explorer.app.sliders.presets import PRESETS
+from explorer.app.sliders.state import CONTROLS, Sliders
 
 
 class Sidebar(Component):
@@ -78,18 +78,18 @@ class Sidebar(Component):
         self._store.jump(
             moment.scene.changed(lesson=scene.lesson, step=scene.step, choice=scene.choice)
         )
-        self._order(moment.fit)
+        self._run_fit(moment.fit)
 
     def receive_refit(self, _: None) -> None:
         scene = self._store.scene
-        self._order(self._step(scene).fit_so_far(scene.choice))
+        self._run_fit(self._step(scene).fit_so_far(scene.choice))
 
     def _step(self, scene: Scene) -> lessons.Step:
         return (self._library or lessons.library()).step(scene)
 
-    def _order(self, order: lessons.FitOrder | None) -> None:
-        if order is not None:
-            self._store.open("fit", then=lambda view: view.run_order(order))
+    def _run_fit(self, lesson_fit: lessons.LessonFit | None) -> None:
+        if lesson_fit is not None:
+            self._store.open("fit", then=lambda view: view.run_lesson_fit(lesson_fit))
 
 
 def _carried(sliders: Sliders) -> list[str]:

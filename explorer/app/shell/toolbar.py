@@ -5,10 +5,10 @@ from typing import Any
 import param
 
 from explorer.app.shell.component import Component, joined
-from explorer.app.sliders.controls import check_names, describe
 from explorer.app.shell.scene import OPTIONS, Scene
-from explorer.app.sliders.state import CONTROLS, Sliders
 from explorer.app.shell.store import Store
+from explorer.app.sliders.controls import check_names, describe
+from explorer.app.sliders.state import CONTROLS, Sliders
 
 _OWN = {name: each for name, each in OPTIONS.items() if name not in ("view", "step", "choice")}
 

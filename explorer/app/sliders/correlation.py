@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from explorer.app.sliders.state import Sliders
 from explorer.app.shell.theme import DIVERGING, SEQUENTIAL
+from explorer.app.sliders.state import Sliders
 
 
 def correlation(

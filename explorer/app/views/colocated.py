@@ -9,14 +9,14 @@ import numpy as np
 from bokeh.events import Tap
 from bokeh.models import ColumnDataSource
 
-from explorer.app.sliders.correlation import colour_scale, correlation
-from explorer.app.sliders.presets import DEPENDENCES, FIGURE_2_ROWS, PRESETS
-from explorer.app.sliders.reproduce import csv_table, script
 from explorer.app.shell.scene import Scene
-from explorer.app.sliders.state import Sliders
 from explorer.app.shell.store import Store
 from explorer.app.shell.theme import FONT, MUTED, SEQUENTIAL, VARIABLE_COLOURS
 from explorer.app.shell.view import Download, Tools, View
+from explorer.app.sliders.correlation import colour_scale, correlation
+from explorer.app.sliders.presets import DEPENDENCES, FIGURE_2_ROWS, PRESETS
+from explorer.app.sliders.reproduce import csv_table, script
+from explorer.app.sliders.state import Sliders
 from explorer.app.views.curves import Curve, Curves
 from explorer.app.views.tiles import Arrangement, Tiles, replace_data
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from explorer.app.sliders import simulation
-from explorer.app.sliders.presets import DEPENDENCES
-from explorer.app.sliders.reproduce import csv_table, script
 from explorer.app.shell.scene import Scene
-from explorer.app.sliders.state import Sliders
 from explorer.app.shell.store import Store
 from explorer.app.shell.theme import DIVERGING
 from explorer.app.shell.view import Download, Tools, View
+from explorer.app.sliders import simulation
+from explorer.app.sliders.presets import DEPENDENCES
+from explorer.app.sliders.reproduce import csv_table, script
+from explorer.app.sliders.state import Sliders
 from explorer.app.views.tiles import Arrangement, Tiles, replace_data
 
 NAMES = ("Z₁", "Z₂")

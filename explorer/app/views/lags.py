@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from explorer.app.sliders.correlation import colour_scale, correlation
-from explorer.app.sliders.reproduce import csv_table, script
 from explorer.app.shell.scene import Scene
-from explorer.app.sliders.state import Sliders
 from explorer.app.shell.store import Store
 from explorer.app.shell.theme import MUTED
 from explorer.app.shell.view import Download, Tools, View
+from explorer.app.sliders.correlation import colour_scale, correlation
+from explorer.app.sliders.reproduce import csv_table, script
+from explorer.app.sliders.state import Sliders
 from explorer.app.views.curves import Curve, Curves
 from explorer.app.views.tiles import Arrangement, Tiles, replace_data
 

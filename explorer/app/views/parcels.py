@@ -17,9 +17,7 @@ from bokeh.models import (
 )
 from bokeh.transform import transform
 
-from explorer.app.sliders.reproduce import csv_table, script
 from explorer.app.shell.scene import OPTIONS, Scene
-from explorer.app.sliders.state import Sliders
 from explorer.app.shell.store import Store
 from explorer.app.shell.theme import (
     CURRENT_COLOUR,
@@ -30,6 +28,8 @@ from explorer.app.shell.theme import (
     new_figure,
 )
 from explorer.app.shell.view import Download, Tools, View
+from explorer.app.sliders.reproduce import csv_table, script
+from explorer.app.sliders.state import Sliders
 from explorer.app.views.tiles import replace_data
 
 PAIRS = 80

@@ -5,7 +5,7 @@ from importlib import import_module
 
 
 @dataclass(frozen=True)
-class Entry:
+class Tab:
     title: str
     module: str
     class_name: str
@@ -16,14 +16,12 @@ class Entry:
 
 
 VIEWS = {
-    "fields": Entry("Fields", "views.fields", "FieldsView"),
-    "colocated": Entry("Colocated correlation", "views.colocated", "ColocatedView"),
-    "lags": Entry("Lag plane", "views.lags", "LagsView"),
-    "parcels": Entry("Parcels", "views.parcels", "ParcelsView"),
-    "fit": Entry("Fit and wind", "fitting.fit_view", "FitView"),
-    "compare": Entry("Compare", "fitting.compare_view", "CompareView", sidebar=False),
-    "diagnostics": Entry(
-        "Diagnostics", "fitting.diagnostics_view", "DiagnosticsView", sidebar=False
-    ),
-    "batch": Entry("Batches", "views.batch", "BatchView", sidebar=False),
+    "fields": Tab("Fields", "views.fields", "FieldsView"),
+    "colocated": Tab("Colocated correlation", "views.colocated", "ColocatedView"),
+    "lags": Tab("Lag plane", "views.lags", "LagsView"),
+    "parcels": Tab("Parcels", "views.parcels", "ParcelsView"),
+    "fit": Tab("Fit and wind", "fitting.fit_view", "FitView"),
+    "compare": Tab("Compare", "fitting.compare_view", "CompareView", sidebar=False),
+    "diagnostics": Tab("Diagnostics", "fitting.diagnostics_view", "DiagnosticsView", sidebar=False),
+    "batch": Tab("Batches", "views.batch", "BatchView", sidebar=False),
 }

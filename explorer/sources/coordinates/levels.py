@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from explorer.sources.merra2 import specification
 from explorer.sources.coordinates.units import hectopascals_per, kilometres_per
+from explorer.sources.merra2 import specification
 from explorer.sources.wording import listing, shorten
 from kernels.errors import InputError
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from explorer.sources.coordinates.axes import EVEN_TOLERANCE, evened, merged
-from explorer.sources.size_limits import MAX_SELECTED_NUMBERS
 from explorer.sources.selecting.selection import Box
+from explorer.sources.size_limits import MAX_SELECTED_NUMBERS
 from kernels.errors import InputError
 
 EARTH_RADIUS_KM = 6371.0

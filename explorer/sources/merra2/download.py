@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from explorer.sources.coordinates.space import box_longitudes
 from explorer.sources.merra2 import specification
 from explorer.sources.merra2.granule import cut_granule
 from explorer.sources.selecting.selection import Box
-from explorer.sources.coordinates.space import box_longitudes
 from explorer.sources.wording import did_you_mean, listing, shorten
 from explorer.sources.writing import replacing
 from kernels.errors import InputError
@@ -31,7 +31,7 @@ _USUAL_COLLECTIONS = {
 
 
 @dataclass(frozen=True)
-class Order:
+class DownloadRequest:
     """Empty `collections` are inferred from the variables; empty `levels` means all."""
 
     variables: tuple[str, ...]
@@ -60,9 +60,15 @@ class Order:
         """The variables as the granules spell them, with sums and flux winds taken apart."""
         names: list[str] = []
         for variable in self.variables:
-            parts = specification.SUMS.get(variable.lower().replace("_", " "), variable.upper().split("+"))
+            parts = specification.SUMS.get(
+                variable.lower().replace("_", " "), variable.upper().split("+")
+            )
             names += [part.strip() for part in parts]
-        masses = [specification.COLUMN_MASSES[n[:-1]] for n in names if n[:-1] in specification.COLUMN_MASSES]
+        masses = [
+            specification.COLUMN_MASSES[n[:-1]]
+            for n in names
+            if n[:-1] in specification.COLUMN_MASSES
+        ]
         return tuple(sorted({*names, *masses}))
 
     def sources(self) -> list[str]:
@@ -87,7 +93,7 @@ class Order:
         return f"{collection}.{day:%Y%m%d}.{hashlib.sha256(repr(cut).encode()).hexdigest()[:8]}.nc4"
 
 
-def fetch(order: Order, folder: Path, report: Callable[[str], None]) -> list[Path]:
+def fetch(order: DownloadRequest, folder: Path, report: Callable[[str], None]) -> list[Path]:
     """Every file of the order. Those already in `folder` are kept, so a second run resumes."""
     paths = {
         (day, collection): folder / order.file_name(collection, day)
@@ -134,14 +140,16 @@ def _no_granule(absent: list[str]) -> InputError:
     )
 
 
-def _read(earthaccess: Any, granule: Any, collection: str, order: Order) -> tuple[Any, list[str]]:
+def _read(
+    earthaccess: Any, granule: Any, collection: str, order: DownloadRequest
+) -> tuple[Any, list[str]]:
     with _plain_errors(f"A granule of {collection} could not be read"):
         [stream] = earthaccess.open([granule], show_progress=False, open_kwargs=_RANGED_READS)
         with closing(stream):
             return cut_granule(stream, collection, order.names, order.levels, order.bbox)
 
 
-def _check_names(order: Order, offered: list[str]) -> None:
+def _check_names(order: DownloadRequest, offered: list[str]) -> None:
     for name in order.names:
         if name not in map(str.upper, offered):
             raise InputError(
@@ -184,7 +192,7 @@ def _logged_in() -> Any:
     return earthaccess
 
 
-def _search(earthaccess: Any, collection: str, order: Order) -> dict[datetime.date, Any]:
+def _search(earthaccess: Any, collection: str, order: DownloadRequest) -> dict[datetime.date, Any]:
     """Of two granules for one day, the reprocessed one (stream 401) sorts last and wins."""
     period = f"{order.first_day}T00:00:00", f"{order.last_day}T23:59:59"
     with _plain_errors(f"The search for {collection} failed"):

@@ -8,13 +8,13 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from explorer.sources.selecting.align import Frame, sample
-from explorer.sources.readers.arrays import StoredArray
-from explorer.sources.selecting.catalogue import Catalogue
-from explorer.sources.readers.pieces import Contents, Field
-from explorer.sources.readers.gridded import add_arrays
-from explorer.sources.selecting.selection import Box, ReadOptions
 from explorer.sources.coordinates.space import inside
+from explorer.sources.readers.arrays import StoredArray
+from explorer.sources.readers.gridded import add_arrays
+from explorer.sources.readers.pieces import Contents, Field
+from explorer.sources.selecting.align import SitesAndTimes, sample
+from explorer.sources.selecting.catalogue import Catalogue
+from explorer.sources.selecting.selection import Box, ReadOptions
 
 _KEPT_ATTRIBUTES = ("Title", "ShortName", "Filename", "Institution", "VersionID", "Source")
 _FILL = np.float32(1e15)
@@ -55,7 +55,7 @@ def _stored(name: str, item: Any) -> StoredArray:
 
 def _cut(field: Field, asked: tuple[float, ...], box: Box) -> xr.DataArray:
     region = inside(field.space, box)
-    frame = Frame(region, field.times, field.clock)
+    frame = SitesAndTimes(region, field.times, field.clock)
     levels: list[Any] = [None]
     if field.levels:
         chosen = {field.levels.choose(level, field.name) for level in asked}

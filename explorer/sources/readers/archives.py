@@ -38,7 +38,9 @@ def is_workbook(path: Path, origin: str) -> bool:
 def check_members(archive: zipfile.ZipFile, origin: str, limit: int, remedy: str) -> None:
     """The declared sizes can be trusted: zipfile stops each member at its own."""
     members = archive.infolist()
-    size_limits.check_bytes(f"{origin} unpacks to", sum(m.file_size for m in members), limit, remedy)
+    size_limits.check_bytes(
+        f"{origin} unpacks to", sum(m.file_size for m in members), limit, remedy
+    )
     if len(members) > size_limits.MAX_ARCHIVE_MEMBERS:
         raise InputError(
             f"{origin} holds {len(members):,} files; the limit is "

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from explorer.sources.merra2 import specification
-from explorer.sources.readers.arrays import StoredArray
 from explorer.sources.coordinates.axes import role_of
 from explorer.sources.coordinates.clock import Clock, decode_times
-from explorer.sources.readers.pieces import Contents, Piece
 from explorer.sources.coordinates.levels import Levels, read_levels
-from explorer.sources.selecting.selection import ReadOptions
 from explorer.sources.coordinates.space import Space, check_degrees
 from explorer.sources.coordinates.units import hectopascals_per, hours_per, kilometres_per
+from explorer.sources.merra2 import specification
+from explorer.sources.readers.arrays import StoredArray
+from explorer.sources.readers.pieces import Contents, Piece
+from explorer.sources.selecting.selection import ReadOptions
 from explorer.sources.wording import listing, shorten
 from kernels.errors import InputError
 

@@ -10,16 +10,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from explorer.sources.readers import archives
-from explorer.sources import cf
-from explorer.sources.readers import gridded
-from explorer.sources import labelled
-from explorer.sources.readers.pieces import Contents
+from explorer.sources import cf, labelled
 from explorer.sources.folder import is_zarr
-from explorer.sources.selecting.selection import ReadOptions
-from explorer.sources.readers.tables.layout import add_tables
+from explorer.sources.readers import archives, gridded
+from explorer.sources.readers.pieces import Contents
 from explorer.sources.readers.tables.columns import Sheet, frame_sheet
+from explorer.sources.readers.tables.layout import add_tables
 from explorer.sources.readers.tables.text import text_sheet
+from explorer.sources.selecting.selection import ReadOptions
 from explorer.sources.wording import did_you_mean, shorten
 from kernels.errors import InputError
 

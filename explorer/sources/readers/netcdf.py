@@ -12,8 +12,8 @@ import netCDF4
 import numpy as np
 
 from explorer.sources.readers.arrays import StoredArray
-from explorer.sources.readers.pieces import Contents
 from explorer.sources.readers.gridded import add_arrays
+from explorer.sources.readers.pieces import Contents
 from explorer.sources.selecting.selection import ReadOptions
 from explorer.sources.wording import shorten
 from kernels.errors import InputError

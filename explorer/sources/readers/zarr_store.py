@@ -11,8 +11,8 @@ from typing import Any
 
 import xarray as xr
 
-from explorer.sources.readers.pieces import Contents, Reader
 from explorer.sources.readers.gridded import add_xarray
+from explorer.sources.readers.pieces import Contents, Reader
 from explorer.sources.selecting.selection import ReadOptions
 from explorer.sources.wording import shorten
 from kernels.errors import InputError

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from explorer.sources.coordinates.axes import Bracket, bracket
-from explorer.sources.selecting.catalogue import Quantity
 from explorer.sources.coordinates.clock import Clock
-from explorer.sources.readers.pieces import Field
 from explorer.sources.coordinates.levels import Levels
 from explorer.sources.coordinates.space import Space
+from explorer.sources.readers.pieces import Field
+from explorer.sources.selecting.catalogue import Quantity
 from explorer.sources.wording import listing
 from kernels.errors import InputError
 
@@ -17,7 +17,7 @@ _BLOCK_CELLS = 1_000_000
 
 
 @dataclass(frozen=True)
-class Frame:
+class SitesAndTimes:
     """The sites and times that everything is brought to."""
 
     region: Space
@@ -60,7 +60,7 @@ class _Stencil:
 
 
 def sample(
-    source: Field, level: float | None, frame: Frame, interpolate: bool, subject: str
+    source: Field, level: float | None, frame: SitesAndTimes, interpolate: bool, subject: str
 ) -> np.ndarray:
     """(time, site). Without `interpolate`, only what the field has at those very points."""
     stencil = _locate(source, frame.region, interpolate, subject)
@@ -87,7 +87,7 @@ def sample(
 
 
 def sample_beside(
-    source: Field, target: Target, frame: Frame, subject: str, interpolate: bool = True
+    source: Field, target: Target, frame: SitesAndTimes, subject: str, interpolate: bool = True
 ) -> np.ndarray:
     """Wind or a covariate, at the level of `target`."""
     levels, own = source.levels, target.levels
@@ -113,13 +113,13 @@ def sample_beside(
     return np.sum([w * sample(source, at, frame, interpolate, subject) for at, w in weights], 0)
 
 
-def _lowest_with_data(source: Field, levels: Levels, frame: Frame, subject: str) -> float:
+def _lowest_with_data(source: Field, levels: Levels, frame: SitesAndTimes, subject: str) -> float:
     if levels.ground is None and len(levels.values) > 1:
         raise InputError(
             f"{subject} has several levels and the variable has none. Choose one with --level: "
             f"{listing(f'{level:g}' for level in levels.values)}."
         )
-    quiet = Frame(frame.region, frame.times[:8], frame.clock)
+    quiet = SitesAndTimes(frame.region, frame.times[:8], frame.clock)
     counts = {
         level: np.isfinite(sample(source, level, quiet, True, subject)).sum()
         for level in levels.from_ground()
@@ -127,7 +127,7 @@ def _lowest_with_data(source: Field, levels: Levels, frame: Frame, subject: str)
     return next(level for level, count in counts.items() if count >= 0.9 * max(counts.values()))
 
 
-def _time_bracket(source: Field, frame: Frame, interpolate: bool, subject: str) -> Bracket:
+def _time_bracket(source: Field, frame: SitesAndTimes, interpolate: bool, subject: str) -> Bracket:
     if not source.varies_in_time:
         return bracket(np.zeros(1), np.zeros(frame.times.size), 0, False)
     if source.clock != frame.clock:

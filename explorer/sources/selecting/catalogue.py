@@ -3,9 +3,9 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
+from explorer.sources.coordinates.units import same_unit
 from explorer.sources.merra2 import specification
 from explorer.sources.readers.pieces import Contents, Field, Piece
-from explorer.sources.coordinates.units import same_unit
 from explorer.sources.wording import did_you_mean, listing, shorten
 from kernels.errors import InputError
 

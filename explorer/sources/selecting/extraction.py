@@ -6,28 +6,28 @@ import numpy as np
 import xarray as xr
 
 from explorer.sources import labelled
-from explorer.sources.selecting.align import Frame, Target, sample, sample_beside
-from explorer.sources.selecting.catalogue import Catalogue, Quantity
-from explorer.sources.readers.pieces import Field
-from explorer.sources.size_limits import MAX_SELECTED_NUMBERS
-from explorer.sources.selecting.selection import Selection
 from explorer.sources.coordinates.space import check_clear_of_poles, inside
+from explorer.sources.readers.pieces import Field
+from explorer.sources.selecting.align import SitesAndTimes, Target, sample, sample_beside
+from explorer.sources.selecting.catalogue import Catalogue, Quantity
+from explorer.sources.selecting.selection import Selection
 from explorer.sources.selecting.wind import Pair, read_wind, wind_pairs
+from explorer.sources.size_limits import MAX_SELECTED_NUMBERS
 from explorer.sources.wording import listing
 from kernels.errors import InputError
 
 
 @dataclass(frozen=True)
-class Plan:
+class ResolvedSelection:
     """A selection resolved against the files' coordinates. No values have been read."""
 
     targets: list[Target]
     winds: list[Pair]
     covariates: list[Quantity]
-    frame: Frame
+    frame: SitesAndTimes
 
 
-def plan(catalogue: Catalogue, selection: Selection) -> Plan:
+def resolve(catalogue: Catalogue, selection: Selection) -> ResolvedSelection:
     covariates = [catalogue.find(name) for name in selection.covariates]
     winds = [catalogue.find(name) for name in selection.wind]
     quantities = [catalogue.find(name) for name in selection.variables]
@@ -36,8 +36,10 @@ def plan(catalogue: Catalogue, selection: Selection) -> Plan:
     first = quantities[0].first
     notes = [*catalogue.contents.notes, *(n for q in quantities for n in q.first.notes())]
     times = select_times(first, selection, notes)
-    frame = Frame(inside(first.space, selection.bbox), times, first.clock, notes)
-    return Plan(targets, _winds(selection.wind, quantities, targets), covariates, frame)
+    frame = SitesAndTimes(inside(first.space, selection.bbox), times, first.clock, notes)
+    return ResolvedSelection(
+        targets, _winds(selection.wind, quantities, targets), covariates, frame
+    )
 
 
 def _everything_else(catalogue: Catalogue, taken: list[Quantity]) -> list[Quantity]:
@@ -112,8 +114,8 @@ def select_times(field: Field, selection: Selection, notes: list[str]) -> np.nda
     return times
 
 
-def cut(catalogue: Catalogue, selection: Selection, for_fit: bool) -> xr.Dataset:
-    chosen = plan(catalogue, selection)
+def extract(catalogue: Catalogue, selection: Selection, for_fit: bool) -> xr.Dataset:
+    chosen = resolve(catalogue, selection)
     targets, frame = chosen.targets, chosen.frame
     if for_fit:
         labelled.check_several_steps(frame.clock.stamps(frame.times[:2]))
@@ -149,7 +151,7 @@ def cut(catalogue: Catalogue, selection: Selection, for_fit: bool) -> xr.Dataset
     return dataset
 
 
-def read_values(target: Target, frame: Frame) -> np.ndarray:
+def read_values(target: Target, frame: SitesAndTimes) -> np.ndarray:
     """Never interpolated: that would change the covariance which is to be estimated."""
     first, *others = target.quantity.parts
     values = sample(first, target.level if first.levels else None, frame, False, first.name)
@@ -168,10 +170,10 @@ def _check_size(shape: tuple[int, int, int], arrays: int) -> None:
         )
 
 
-def _check_gaps(values: np.ndarray, target: Target, frame: Frame, for_fit: bool) -> None:
+def _check_gaps(values: np.ndarray, target: Target, frame: SitesAndTimes, for_fit: bool) -> None:
     empty = np.isnan(values).all(axis=1)
     if empty.all() and target.levels and for_fit:
-        probe = Frame(frame.region, frame.times[:2], frame.clock)
+        probe = SitesAndTimes(frame.region, frame.times[:2], frame.clock)
         others = (Target(target.quantity, level) for level in target.levels.from_ground())
         usable = [other.level for other in others if np.isfinite(read_values(other, probe)).any()]
         if usable:
@@ -186,7 +188,7 @@ def _check_gaps(values: np.ndarray, target: Target, frame: Frame, for_fit: bool)
         frame.notes.append(f"{target.label} is wholly missing at {listing(stamps, 4)}.")
 
 
-def _read_covariates(chosen: Plan, values: np.ndarray) -> np.ndarray:
+def _read_covariates(chosen: ResolvedSelection, values: np.ndarray) -> np.ndarray:
     """Also blanks `values` wherever a covariate is missing."""
     frame = chosen.frame
     covariates = np.zeros((len(values), len(chosen.covariates), *values.shape[1:]))

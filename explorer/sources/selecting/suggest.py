@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from explorer.sources.selecting import extraction
+from explorer.sources.coordinates.space import EARTH_RADIUS_KM, Space, inside
 from explorer.sources.merra2 import specification
-from explorer.sources.selecting import wind
-from explorer.sources.selecting.align import Frame, Target
+from explorer.sources.selecting import extraction, wind
+from explorer.sources.selecting.align import SitesAndTimes, Target
 from explorer.sources.selecting.catalogue import Catalogue, Quantity
 from explorer.sources.selecting.selection import Box, ReadOptions, Selection
-from explorer.sources.coordinates.space import EARTH_RADIUS_KM, Space, inside
 from kernels.errors import InputError
 
 USUAL_STEPS = 5
@@ -47,7 +46,7 @@ def usual_level(quantity: Quantity) -> float:
     aloft = [level for level in upwards if (levels.pressure(level) or 0) <= 925] or upwards
     if levels.kind == "pressure":
         centre = inside(field.space, central_box(field.space, 400))
-        frame = Frame(centre, field.times[:1], field.clock)
+        frame = SitesAndTimes(centre, field.times[:1], field.clock)
         for level in aloft:
             if np.isfinite(extraction.read_values(Target(quantity, level), frame)).all():
                 return level
@@ -61,7 +60,7 @@ def default_selection(
     field = quantity.first
     names: tuple[str, ...] = (quantity.name,)
     if variable is None and not field.space.geographic and not field.levels:
-        both = extraction.plan(catalogue, Selection()).targets
+        both = extraction.resolve(catalogue, Selection()).targets
         if len(both) == 2:
             names, max_values = tuple(target.quantity.name for target in both), 2 * max_values
     whole = Selection(
@@ -83,7 +82,7 @@ def default_selection(
 
 def _without_still_edges(catalogue: Catalogue, selection: Selection) -> Selection:
     """Trim edges where the detail stands still: a strip of coast can pin a fit to zero speed."""
-    chosen = extraction.plan(catalogue, selection)
+    chosen = extraction.resolve(catalogue, selection)
     region = chosen.frame.region
     if not region.gridded or min(region.shape) < 5 or chosen.frame.times.size < 3:
         return selection
@@ -105,10 +104,10 @@ def _without_still_edges(catalogue: Catalogue, selection: Selection) -> Selectio
 
 def _following_wind(catalogue: Catalogue, selection: Selection) -> Selection:
     """The box moved to the strongest steady wind, with steps over which motion shows."""
-    chosen = extraction.plan(catalogue, selection)
+    chosen = extraction.resolve(catalogue, selection)
     target, region = chosen.targets[0], chosen.frame.region
     field = target.quantity.first
-    survey = Frame(field.space.thinned(100), chosen.frame.times[::2][:3], field.clock)
+    survey = SitesAndTimes(field.space.thinned(100), chosen.frame.times[::2][:3], field.clock)
     flow = wind.read_wind(catalogue, chosen.winds[0], target, survey, selection.reading.wind_unit)
     if not (region.gridded and region.geographic and min(region.shape) > 1):
         return selection
@@ -140,7 +139,7 @@ def _following_wind(catalogue: Catalogue, selection: Selection) -> Selection:
 
 
 def shrink(catalogue: Catalogue, selection: Selection, max_values: int) -> Selection:
-    chosen = extraction.plan(catalogue, selection)
+    chosen = extraction.resolve(catalogue, selection)
     variables, times, region = len(chosen.targets), chosen.frame.times.size, chosen.frame.region
     if variables * times * region.size <= max_values:
         return selection
@@ -178,7 +177,7 @@ def central_box(region: Space, most: int) -> Box:
 def paper_selection(catalogue: Catalogue, reading: ReadOptions) -> Selection | None:
     def resolves(selection: Selection) -> bool:
         try:
-            extraction.plan(catalogue, selection)
+            extraction.resolve(catalogue, selection)
         except InputError:
             return False
         return True

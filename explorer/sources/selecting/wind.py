@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from explorer.sources.merra2 import specification
-from explorer.sources.selecting.align import Frame, Target, sample_beside
-from explorer.sources.selecting.catalogue import Catalogue, Quantity
-from explorer.sources.readers.pieces import Field
 from explorer.sources.coordinates.units import metres_per_second, plain
+from explorer.sources.merra2 import specification
+from explorer.sources.readers.pieces import Field
+from explorer.sources.selecting.align import SitesAndTimes, Target, sample_beside
+from explorer.sources.selecting.catalogue import Catalogue, Quantity
 from kernels.errors import InputError
 
 Pair = tuple[str, str]
@@ -67,7 +67,7 @@ def _digits(name: str) -> str:
 
 
 def read_wind(
-    catalogue: Catalogue, pair: Pair, target: Target, frame: Frame, assumed_unit: str | None
+    catalogue: Catalogue, pair: Pair, target: Target, frame: SitesAndTimes, assumed_unit: str | None
 ) -> np.ndarray:
     """(2, time, site): eastward and northward."""
     east, north = (catalogue.find(name).first for name in pair)
@@ -103,7 +103,9 @@ def read_wind(
     return wind
 
 
-def _to_metres_per_second(field: Field, frame: Frame, assumed: str | None, subject: str) -> float:
+def _to_metres_per_second(
+    field: Field, frame: SitesAndTimes, assumed: str | None, subject: str
+) -> float:
     unit = "" if field.units.lower() in ("1", "-", "none", "unknown") else field.units
     suffix = re.search(r"[_ ]([a-zA-Z]{2,5})$", field.name)
     if not unit and suffix and metres_per_second(suffix[1]):

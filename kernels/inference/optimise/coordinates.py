@@ -37,7 +37,7 @@ class Scales:
 
 
 @dataclass(frozen=True)
-class Entry:
+class Parameter:
     """One number of a model; `name` is its place in the model dictionary."""
 
     name: str
@@ -54,7 +54,7 @@ class Entry:
         return self.index
 
 
-def entries_of(model: Model, without: Iterable[str] = ()) -> list[Entry]:
+def entries_of(model: Model, without: Iterable[str] = ()) -> list[Parameter]:
     """The model's distinct numbers, leaving out its heights and the fields named."""
     arrays, skipped, found = model.parameters(), {"heights", *without}, []
     for field in [name for name in dict.fromkeys([*_ORDER, *arrays]) if name in arrays]:
@@ -63,13 +63,13 @@ def entries_of(model: Model, without: Iterable[str] = ()) -> list[Entry]:
                 continue
             bare = not index or (field == "rho" and model.n_variables == 2)
             name = field if bare else f"{field}[{','.join(map(str, index))}]"
-            found.append(Entry(name, field, index))
+            found.append(Parameter(name, field, index))
     return found
 
 
-def held_values(entries: list[Entry], fixed: Mapping[str, float]) -> dict[Entry, float]:
+def held_values(entries: list[Parameter], fixed: Mapping[str, float]) -> dict[Parameter, float]:
     """The entries that `fixed` names. A velocity held at no spread has no covariances either."""
-    held: dict[Entry, float] = {}
+    held: dict[Parameter, float] = {}
     for name in sorted(fixed, key=lambda name: "[" in name):
         named = [
             entry
@@ -97,7 +97,7 @@ def held_values(entries: list[Entry], fixed: Mapping[str, float]) -> dict[Entry,
 class Coordinates:
     """The vector of the `free` entries; all else stays as in `model`."""
 
-    def __init__(self, model: Model, free: Iterable[Entry], scales: Scales) -> None:
+    def __init__(self, model: Model, free: Iterable[Parameter], scales: Scales) -> None:
         self.template, self.free, self.scales = model, list(free), scales
         self._arrays = model.parameters()
         self._is_log = np.array([entry.field in _LOGARITHMIC for entry in self.free], bool)
@@ -232,7 +232,7 @@ class Jacobian:
         return Evaluator(self.model.terms(*pairs.arguments), self.terms(pairs))
 
 
-def holding(model: Model, held: Mapping[Entry, float]) -> Model:
+def holding(model: Model, held: Mapping[Parameter, float]) -> Model:
     """The model with the held values in place, and its free entries moved enough to be valid."""
     arrays = {name: copy.copy(array) for name, array in model.parameters().items()}
     for _ in range(60):

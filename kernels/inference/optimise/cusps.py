@@ -10,8 +10,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.spatial import KDTree
 
-from kernels.inference.optimise.coordinates import Coordinates, Entry
 from kernels.inference.likelihood import Likelihood
+from kernels.inference.optimise.coordinates import Coordinates, Parameter
 from kernels.inference.optimise.newton import Ascent, Report, ascend
 from kernels.layout import Layout
 from kernels.models import Model
@@ -61,7 +61,7 @@ def _height(likelihood: Likelihood, model: Model) -> float:
     return -np.inf
 
 
-def _cusp(ascent: Ascent, layout: Layout) -> tuple[list[Entry], Model]:
+def _cusp(ascent: Ascent, layout: Layout) -> tuple[list[Parameter], Model]:
     """The entries of `mu_v` that put a drift near a lag, and the model with it exactly there."""
     model, scales = ascent.model, ascent.coordinates.scales
     velocity = Coordinates(model, [e for e in ascent.coordinates.free if e.field == "mu_v"], scales)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kernels.inference.optimise.coordinates import Coordinates
 from kernels.inference.likelihood import Likelihood
+from kernels.inference.optimise.coordinates import Coordinates
 from kernels.inference.optimise.newton import Ascent, Report, ascend
 
 MAX_ROUNDS = 30

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.errors import InputError
-from kernels.inference.optimise.coordinates import Coordinates
 from kernels.inference.likelihood import Evaluation, Likelihood
+from kernels.inference.optimise.coordinates import Coordinates
 from kernels.inference.optimise.step import best_step
 from kernels.models import Model
 

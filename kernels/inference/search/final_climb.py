@@ -8,10 +8,10 @@ import numpy as np
 
 from kernels.inference.optimise.coordinates import Coordinates
 from kernels.inference.optimise.cusps import ascend_past_cusps
-from kernels.inference.search.restarts import promising_hops, standing_start
 from kernels.inference.optimise.multistep import ascend_in_steps
 from kernels.inference.optimise.newton import Ascent, Report, ascend
 from kernels.inference.problem import Problem
+from kernels.inference.search.restarts import promising_restarts, standing_start
 from kernels.models import Model
 
 # A fit has converged when a Newton step promises less log-likelihood than this.
@@ -21,9 +21,9 @@ MAX_ITERATIONS = 80
 _FEW_VALUES = 1500
 # If the full likelihood climbs this far from the warm start, the cheap ones were a poor guide.
 _SURPRISE = 4.0
-# Hops are rationed by the cost of a step: four at the paper's size, and none at ten times that.
-_HOP_OPERATIONS = 1.5e11
-_HOP_ROUNDS = 3
+# Restarts are rationed by the cost of a step: four at the paper's size, and none at ten times that.
+_RESTART_OPERATIONS = 1.5e11
+_RESTART_ROUNDS = 3
 
 
 def climb_in_steps(
@@ -37,7 +37,7 @@ def climb_in_steps(
 def climb_jointly(
     problem: Problem, starts: list[Coordinates], reporter: Callable[[str], Report]
 ) -> Ascent:
-    """The highest maximum from the starts and, if they leave doubt, from hops around it."""
+    """The highest maximum from the starts and, if they leave doubt, from restarts around it."""
     first = starts[0]
     summits = _Summits(problem, first, reporter)
     for start in starts:
@@ -47,9 +47,9 @@ def climb_jointly(
     if not any(entry.field == "mu_v" for entry in first.free):
         return summits.best
     in_doubt = len(starts) > 1 or summits.best.loglik > summits.first_height + _SURPRISE
-    for _ in range(_HOP_ROUNDS * in_doubt):
-        before, count = summits.best, int(_HOP_OPERATIONS / problem.operations)
-        for model in promising_hops(summits.likelihood, before, first, count, summits.report):
+    for _ in range(_RESTART_ROUNDS * in_doubt):
+        before, count = summits.best, int(_RESTART_OPERATIONS / problem.operations)
+        for model in promising_restarts(summits.likelihood, before, first, count, summits.report):
             summits.climb(model)
         if summits.best.loglik < before.loglik + 1:
             break

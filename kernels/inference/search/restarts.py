@@ -8,21 +8,21 @@ from contextlib import suppress
 
 import numpy as np
 
-from kernels.inference.optimise.coordinates import Coordinates, Scales
 from kernels.inference.likelihood import Likelihood
+from kernels.inference.optimise.coordinates import Coordinates, Scales
 from kernels.inference.optimise.newton import Ascent, Report, ascend
 from kernels.models import Model
 from kernels.models.transported import block_diagonal
 
 # (principal axis of the velocity's spread, distance in standard deviations), most useful first.
-_HOPS = ((0, 1.1), (0, -1.1), (0, 0.4), (0, -0.4), (1, 0.7), (1, -0.7))
+_OFFSETS = ((0, 1.1), (0, -1.1), (0, 0.4), (0, -0.4), (1, 0.7), (1, -0.7))
 _MIRRORS = np.array([-np.eye(2), [[1, 0], [0, -1]], [[-1, 0], [0, 1]], [[0, 1], [1, 0]]])
 _TRIAL_ITERATIONS = 4
 _FINISHED = 2
 _ROUGH = 0.4
 
 
-def promising_hops(
+def promising_restarts(
     likelihood: Likelihood, best: Ascent, coordinates: Coordinates, count: int, report: Report
 ) -> list[Model]:
     """Climb a little from up to `count` nearby starts, and return those that might end higher."""
@@ -60,7 +60,7 @@ def _nearby(model: Model, scales: Scales) -> list[Model]:
         model.replace(
             mu_v=mu + (distance * sd[axis] * axes[:, -1 - axis]).reshape(mu.shape), sigma_v=rounder
         )
-        for axis, distance in _HOPS
+        for axis, distance in _OFFSETS
     ]
     mirrored = [model.replace(sigma_v=other) for other in _other_dependences(model, rounder)]
     return [*moved[:2], *mirrored[:1], *moved[2:4], *mirrored[1:], *moved[4:]]

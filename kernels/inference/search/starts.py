@@ -12,9 +12,9 @@ import numpy as np
 
 from kernels.errors import InputError
 from kernels.inference.optimise.coordinates import Coordinates, Scales, entries_of
-from kernels.inference.search.drift import candidate_velocities
 from kernels.inference.optimise.newton import Ascent, Report, ascend
 from kernels.inference.problem import CheapLikelihoods, Problem
+from kernels.inference.search.drift import candidate_velocities
 from kernels.inference.solvers.vecchia import Effort
 from kernels.layout import Layout
 from kernels.models import MODELS, Model, model_from_dict

@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from explorer.sources import folder
-from explorer.sources import size_limits
+from explorer.sources import folder, size_limits
 from explorer.sources.folder import DataFolder, save_upload
 from explorer.sources.source import open_source
 from kernels.errors import InputError

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from benchmarks.stationarity import Fields, Layout, carried
-from kernels.errors import InputError
 from kernels.diagnostics.stationarity import _student, _upwind, stationarity
+from kernels.errors import InputError
 
 GRID, STATIONS = Layout(side=16), Layout(12, 72, gridded=False)
 

@@ -6,9 +6,9 @@ from scipy import optimize
 
 import kernels
 from kernels import FitSettings, Observations
-from kernels.inference.search import final_climb
-from kernels.inference.planning import MAX_EXACT_VALUES, MAX_FIT_VALUES, plan
 from kernels.inference.optimise.step import Constraints, best_step
+from kernels.inference.planning import MAX_EXACT_VALUES, MAX_FIT_VALUES, plan
+from kernels.inference.search import final_climb
 from support.models import (
     describe,
     drawn,

@@ -6,8 +6,8 @@ from scipy import stats
 
 import kernels
 from kernels import FitSettings
-from kernels.inference.optimise.coordinates import Coordinates, entries_of
 from kernels.inference.likelihood import Likelihood
+from kernels.inference.optimise.coordinates import Coordinates, entries_of
 from kernels.inference.problem import Problem
 from kernels.inference.solvers.conditional import ConditionalSolver
 from kernels.inference.solvers.dense import DenseFactor, DenseSolver

@@ -3,8 +3,8 @@ import pytest
 
 import kernels
 from kernels.errors import InputError
-from kernels.prediction import kriging
 from kernels.points import Observations, Points, design_matrix
+from kernels.prediction import kriging
 
 MODEL = kernels.model_from_dict(
     {

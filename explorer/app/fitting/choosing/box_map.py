@@ -10,13 +10,13 @@ import numpy as np
 from bokeh.events import SelectionGeometry
 from bokeh.models import BoxSelectTool, ColumnDataSource, DataRange1d, WheelZoomTool
 
-from explorer.app.shell import theme
-from explorer.app.fitting.figures.maps import Scale, haloed
 from explorer.app.fitting.figures.canvas import fill, layer
+from explorer.app.fitting.figures.maps import Scale, haloed
+from explorer.app.shell import theme
 from explorer.sources.bundled import coastlines
 
 if TYPE_CHECKING:
-    from explorer.app.fitting.choosing.preview import Contents
+    from explorer.app.fitting.choosing.preview import OnOffer
     from explorer.app.shell.store import Store
     from explorer.sources.selecting.selection import Box
 
@@ -54,9 +54,9 @@ class BoxMap:
         figure.toolbar.active_drag = drawing
         figure.on_event(SelectionGeometry, self._drawn)
         self._take = take
-        self._contents: Contents | None = None
+        self._contents: OnOffer | None = None
 
-    def draw(self, contents: Contents, box: Box | None) -> None:
+    def draw(self, contents: OnOffer, box: Box | None) -> None:
         if contents is not self._contents:
             self._draw_ground(contents)
         west, south, east, north = box or contents.extent
@@ -71,7 +71,7 @@ class BoxMap:
         xs, ys = [west, east, east, west, west], [south, south, north, north, south]
         fill(self._box, [{"xs": xs, "ys": ys}])
 
-    def _draw_ground(self, contents: Contents) -> None:
+    def _draw_ground(self, contents: OnOffer) -> None:
         before, self._contents = self._contents, contents
         west, south, east, north = contents.extent
         if before is None or (before.extent, before.geographic) != (

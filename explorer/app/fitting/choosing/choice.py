@@ -18,7 +18,7 @@ from kernels.inference.settings import FitSettings
 if TYPE_CHECKING:
     import xarray as xr
 
-    from explorer.app.lessons import FitOrder
+    from explorer.app.lessons import LessonFit
     from explorer.app.sliders.state import Sliders
 
 Kind = Literal["simulated", "sample", "folder", "upload"]
@@ -50,14 +50,17 @@ class Choice:
         return cls("sample", (sample.name,), sample.selection, preparation)
 
     @classmethod
-    def of_order(cls, order: FitOrder, sliders: Sliders) -> Choice:
+    def of_lesson(cls, lesson_fit: LessonFit, sliders: Sliders) -> Choice:
         settings = FitSettings(
-            model=order.model, form=order.form, decay=order.decay, nugget=order.nugget
+            model=lesson_fit.model,
+            form=lesson_fit.form,
+            decay=lesson_fit.decay,
+            nugget=lesson_fit.nugget,
         )
-        if order.data == "simulated":
+        if lesson_fit.data == "simulated":
             return cls("simulated", settings=settings, sliders=sliders)
-        choice = cls.of_sample(order.data)
-        selection = choice.selection.replace(**dict(order.selection or {}))
+        choice = cls.of_sample(lesson_fit.data)
+        selection = choice.selection.replace(**dict(lesson_fit.selection or {}))
         return replace(choice, selection=selection, settings=settings)
 
     @classmethod
@@ -82,8 +85,8 @@ class Choice:
         return replace(request, files=self.names, selection=self.selection)
 
 
-def request_for(order: FitOrder, sliders: Sliders) -> Request:
-    return Choice.of_order(order, sliders).request()
+def request_for(lesson_fit: LessonFit, sliders: Sliders) -> Request:
+    return Choice.of_lesson(lesson_fit, sliders).request()
 
 
 def simulated_field(sliders: Sliders, cells: int) -> xr.Dataset:

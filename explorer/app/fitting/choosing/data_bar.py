@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import panel_material_ui as mui
 
 from explorer.analysis.size import settings_for
-from explorer.app.fitting.widgets import markup
-from explorer.app.fitting.widgets.form import FIELD, Form, button, flexible
 from explorer.app.fitting.choosing.choice import Choice, Kind
 from explorer.app.fitting.choosing.preview import name_of
-from explorer.app.fitting.widgets.progress import activity_in_words
 from explorer.app.fitting.choosing.shown_data import labelled_title
+from explorer.app.fitting.widgets import markup
+from explorer.app.fitting.widgets.form import FIELD, Form, button, flexible
+from explorer.app.fitting.widgets.progress import activity_in_words
 from explorer.app.shell.upload import file_input
 from explorer.sources import bundled
 from explorer.sources.size_limits import MAX_UPLOAD_BYTES
@@ -31,7 +31,7 @@ def data_select(fits: FitStore, form: Form) -> mui.Select:
         for sample in bundled.samples().values():
             title = labelled_title(sample.title, sample.synthetic)
             found[title if sample.synthetic else f"Sample: {title}"] = ("sample", (sample.name,))
-        found |= {f"Uploaded: {name}": ("upload", (name,)) for name in fits.shelf.uploads}
+        found |= {f"Uploaded: {name}": ("upload", (name,)) for name in fits.session_files.uploads}
         found |= {f"Folder: {name}": ("folder", (name,)) for name in fits.listing}
         choice = fits.choice
         if choice.kind in ("folder", "upload") and len(choice.names) != 1:
@@ -81,17 +81,19 @@ class SizeLine:
         self.offer.visible = bool(not loading and preview.size and preview.size.offer)
         if loading:
             self.text.object = markup.muted("Reading the data…")
-        elif activity and activity.subject is preview.subject and not preview.problem:
+        elif activity and activity.shown_data is preview.shown_data and not preview.problem:
             self.text.object = markup.muted(activity_in_words(activity))
         elif preview.problem:
             where = " More files and reading options are under Data and maps."
-            words = preview.problem + where * (preview.contents is None and preview.subject is None)
+            words = preview.problem + where * (
+                preview.contents is None and preview.shown_data is None
+            )
             self.text.object = markup.callout("Cannot fit this.", words, "bad")
         else:
-            subject, settings = preview.subject, preview.choice.settings
+            shown_data, settings = preview.shown_data, preview.choice.settings
             words = [self._prefix + preview.size.message]
-            if settings_for(settings, len(subject.labels)).model != settings.model:
+            if settings_for(settings, len(shown_data.labels)).model != settings.model:
                 words.append(f"With one variable, {settings.model} is M1.")
-            if not subject.cloud:
+            if not shown_data.cloud:
                 words.append("No wind.")
             self.text.object = markup.muted(" ".join(words))

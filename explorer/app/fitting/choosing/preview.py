@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 from explorer.analysis.prepare import prepare
 from explorer.analysis.size import SizeCheck, check_size
 from explorer.app.fitting.choosing.choice import Choice, simulated_field
-from explorer.app.fitting.choosing.shown_data import Subject
+from explorer.app.fitting.choosing.shown_data import ShownData
 from explorer.sources import bundled
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
-    from explorer.app.fitting.choosing.session_files import Shelf
+    from explorer.app.fitting.choosing.session_files import SessionFiles
     from explorer.sources.selecting.selection import Box, Selection
     from explorer.sources.source import Overview, Source, VariableInfo
 
@@ -23,7 +23,7 @@ MAX_PREVIEWED_VALUES = 2_500_000
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
+class OnOffer:
     """What the chosen files offer for the first chosen variable."""
 
     variables: dict[str, VariableInfo]
@@ -41,22 +41,24 @@ class Preview:
     """Filled as far as the choice allows. `problem` says why it cannot be fitted."""
 
     choice: Choice
-    contents: Contents | None = None
+    contents: OnOffer | None = None
     size: SizeCheck | None = None
-    subject: Subject | None = None
+    shown_data: ShownData | None = None
     problem: str = ""
     source: Source | None = None
     data_problem: str = ""
 
 
-def look(choice: Choice, shelf: Shelf, before: Preview | None, max_values: int | None) -> Preview:
-    """The subject of `before` is kept if only the options have changed."""
+def look(
+    choice: Choice, session_files: SessionFiles, before: Preview | None, max_values: int | None
+) -> Preview:
+    """The shown data of `before` are kept if only the options have changed."""
     preview = Preview(choice)
     try:
         if choice.kind == "simulated":
             _simulate(preview, before)
         else:
-            with shelf.opened(choice) as source:
+            with session_files.opened(choice) as source:
                 _read(preview, source, before, max_values)
         _check(preview, max_values)
     except InputError as error:
@@ -68,8 +70,8 @@ def _simulate(preview: Preview, before: Preview | None) -> None:
     sliders, cells = preview.choice.sliders, preview.choice.cells
     assert sliders is not None
     if before and (before.choice.sliders, before.choice.cells) == (sliders, cells):
-        preview.subject = before.subject
-    preview.subject = preview.subject or Subject.of_dataset(
+        preview.shown_data = before.shown_data
+    preview.shown_data = preview.shown_data or ShownData.of_dataset(
         f"Simulated field ({sliders.model}, seed {sliders.seed})",
         simulated_field(sliders, cells),
         sliders.to_model(),
@@ -90,17 +92,17 @@ def _read(preview: Preview, source: Source, before: Preview | None, limit: int |
         selection = _following_variables(source, selection, before.choice.selection)
     preview.choice = replace(preview.choice, selection=selection, follow=False)
     if before and before.choice.selection == selection:
-        preview.contents, preview.subject = before.contents, before.subject
+        preview.contents, preview.shown_data = before.contents, before.shown_data
         preview.data_problem = before.data_problem
     preview.contents = preview.contents or _contents(source, selection)
     preview.size = check_size(preview.choice.request(), source, limit)
-    if preview.subject is None and preview.size.n_values <= MAX_PREVIEWED_VALUES:
+    if preview.shown_data is None and preview.size.n_values <= MAX_PREVIEWED_VALUES:
         try:
             dataset = source.select(selection)
         except InputError as error:
             preview.data_problem = str(error)
             dataset = source.select(selection, for_fit=False)
-        preview.subject = Subject.of_dataset(name_of(preview.choice), dataset)
+        preview.shown_data = ShownData.of_dataset(name_of(preview.choice), dataset)
 
 
 def _following_variables(source: Source, selection: Selection, before: Selection) -> Selection:
@@ -125,7 +127,7 @@ def _check(preview: Preview, limit: int | None) -> None:
     """Find now what would otherwise stop the fit after its wait in the queue."""
     if preview.data_problem:
         raise InputError(preview.data_problem)
-    dataset = preview.subject.dataset if preview.subject else None
+    dataset = preview.shown_data.dataset if preview.shown_data else None
     if dataset is not None:
         without_gaps = check_size(preview.choice.request(dataset=dataset), None, limit)
         if without_gaps.fits or preview.size is None:
@@ -141,12 +143,12 @@ def _check(preview: Preview, limit: int | None) -> None:
     _ = prepare(dataset, preview.choice.preparation).observations
 
 
-def _contents(source: Source, selection: Selection) -> Contents:
+def _contents(source: Source, selection: Selection) -> OnOffer:
     first = selection.variables[0] if selection.variables[0] in source.variables else None
     overview = None
     with contextlib.suppress(InputError):
         overview = source.overview(first, next(iter(selection.levels), None), selection.start)
-    return Contents(
+    return OnOffer(
         variables=source.variables,
         winds=source.winds(),
         stamps=source.stamps(first),

@@ -12,20 +12,20 @@ from explorer.analysis.prepare import prepare
 from explorer.analysis.result import Result
 from explorer.app.fitting.choosing.choice import Choice, Kind
 from explorer.app.fitting.choosing.preview import Preview, look, name_of
-from explorer.app.fitting.choosing.shown_data import Subject
+from explorer.app.fitting.choosing.shown_data import ShownData
 from explorer.sources import bundled
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
     from explorer.analysis.request import Request
-    from explorer.app.fitting.choosing.session_files import Shelf
+    from explorer.app.fitting.choosing.session_files import SessionFiles
 
 
 @dataclass(frozen=True)
 class Reopened:
     saved: Result | Comparison
     request: Request
-    subject: Subject
+    shown_data: ShownData
     preview: Preview | None = None
 
 
@@ -33,7 +33,9 @@ def is_saved(filename: str, content: bytes) -> bool:
     return filename.lower().endswith(".json") or content[:200].lstrip().startswith(b"{")
 
 
-def reopen(filename: str, content: bytes, shelf: Shelf, max_values: int | None) -> Reopened:
+def reopen(
+    filename: str, content: bytes, session_files: SessionFiles, max_values: int | None
+) -> Reopened:
     saved = open_saved(content)
     results = (
         [saved] if isinstance(saved, Result) else [e.result for e in saved.entries if e.result]
@@ -47,16 +49,16 @@ def reopen(filename: str, content: bytes, shelf: Shelf, max_values: int | None) 
         kinds = ("sample",)
     for kind in kinds:
         choice = Choice.of_request(request, kind)
-        preview, name = look(choice, shelf, None, max_values), name_of(choice)
-        if preview.subject and not preview.problem and _same_data(preview.subject, result):
-            return Reopened(saved, request, preview.subject, preview)
-    return Reopened(saved, request, Subject.of_result(name, result))
+        preview, name = look(choice, session_files, None, max_values), name_of(choice)
+        if preview.shown_data and not preview.problem and _same_data(preview.shown_data, result):
+            return Reopened(saved, request, preview.shown_data, preview)
+    return Reopened(saved, request, ShownData.of_result(name, result))
 
 
-def _same_data(subject: Subject, result: Result) -> bool:
+def _same_data(shown_data: ShownData, result: Result) -> bool:
     """A file of the same name may hold something else."""
-    assert subject.dataset is not None
-    prepared = prepare(subject.dataset, result.request.preparation)
+    assert shown_data.dataset is not None
+    prepared = prepare(shown_data.dataset, result.request.preparation)
     wind = prepared.wind
     if (wind is None) != (result.wind is None):
         return False
@@ -66,7 +68,7 @@ def _same_data(subject: Subject, result: Result) -> bool:
             np.ma.masked_invalid(wind).mean(axis=0).filled(np.nan), stored, equal_nan=True
         ):
             return False
-    return (subject.labels, subject.period[0], len(prepared.observations.values)) == (
+    return (shown_data.labels, shown_data.period[0], len(prepared.observations.values)) == (
         result.data.variables,
         result.data.stamps[0],
         result.n,

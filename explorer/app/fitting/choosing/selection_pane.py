@@ -9,20 +9,28 @@ import panel as pn
 import panel_material_ui as mui
 
 from explorer.analysis.request import Preparation
-from explorer.app.fitting.widgets import form as forms
-from explorer.app.fitting.widgets import markup
 from explorer.app.fitting.choosing.box_map import BoxMap
-from explorer.app.fitting.figures.field_maps import STEPS_IN_A_ROW, value_rows
-from explorer.app.fitting.widgets.form import FIELD, Form, changed, flexible, plot_box, several, wrapping
-from explorer.app.fitting.figures.maps import Ground, MapRow, MapSheet
 from explorer.app.fitting.choosing.choice import Choice
 from explorer.app.fitting.figures.canvas import shortened
+from explorer.app.fitting.figures.field_maps import STEPS_IN_A_ROW, value_rows
+from explorer.app.fitting.figures.maps import Ground, MapGrid, MapRow
+from explorer.app.fitting.widgets import form as forms
+from explorer.app.fitting.widgets import markup
+from explorer.app.fitting.widgets.form import (
+    FIELD,
+    Form,
+    changed,
+    flexible,
+    plot_box,
+    several,
+    wrapping,
+)
 from explorer.sources.selecting.selection import Box, Selection, parse_bbox
 
 if TYPE_CHECKING:
-    from explorer.app.fitting.choosing.preview import Contents
+    from explorer.app.fitting.choosing.preview import OnOffer
+    from explorer.app.fitting.choosing.shown_data import ShownData
     from explorer.app.fitting.session import FitStore
-    from explorer.app.fitting.choosing.shown_data import Subject
 
 _MOST_LISTED_STAMPS = 250
 
@@ -31,8 +39,8 @@ class SelectionPane:
     def __init__(self, fits: FitStore, form: Form) -> None:
         self._fits, self._form = fits, form
         self._box_map = BoxMap(fits.store, self._take_box)
-        self._maps = MapSheet(fits.store, "selection maps", 660, 290)
-        self._drawn: Subject | None = None
+        self._maps = MapGrid(fits.store, "selection maps", 660, 290)
+        self._drawn: ShownData | None = None
         self._paper = forms.button("Use the paper's recipe", self._use_paper, align="start")
         self._selection = pn.Column(
             *self._variable_fields(),
@@ -56,7 +64,7 @@ class SelectionPane:
         )
 
     @property
-    def _contents(self) -> Contents | None:
+    def _contents(self) -> OnOffer | None:
         return self._fits.preview.contents if self._fits.preview else None
 
     def refresh(self) -> None:
@@ -69,16 +77,16 @@ class SelectionPane:
         self._paper.visible = bool(contents and contents.paper)
         if contents:
             self._box_map.draw(contents, fits.choice.selection.bbox)
-        subject = fits.preview.subject
-        self._map_pane.visible = self._notes.visible = subject is not None
-        if subject is not None and subject is not self._drawn:
-            self._drawn, attrs = subject, subject.dataset.attrs
-            ground = Ground.of_dataset(subject.dataset)
-            rows, steps = value_rows(subject.dataset, "value"), subject.dataset.sizes["time"]
+        shown_data = fits.preview.shown_data
+        self._map_pane.visible = self._notes.visible = shown_data is not None
+        if shown_data is not None and shown_data is not self._drawn:
+            self._drawn, attrs = shown_data, shown_data.dataset.attrs
+            ground = Ground.of_dataset(shown_data.dataset)
+            rows, steps = value_rows(shown_data.dataset, "value"), shown_data.dataset.sizes["time"]
             if len(rows) == 1 and steps > 3 and ground.aspect() < 0.9:
                 rows = [MapRow(rows[0].heading, rows[0].tiles[:3]), MapRow("", rows[0].tiles[3:])]
             part = f", first {STEPS_IN_A_ROW} of {steps:,} steps" * (steps > STEPS_IN_A_ROW)
-            self._maps.draw(subject.title + part, ground, rows)
+            self._maps.draw(shown_data.title + part, ground, rows)
             notes = filter(None, [*attrs.get("notes", ()), attrs.get("credit")])
             self._notes.object = markup.joined(map(markup.muted, notes))
 
@@ -91,7 +99,7 @@ class SelectionPane:
 
     def _files_field(self) -> mui.MultiChoice:
         def state() -> dict[str, Any]:
-            on_offer = {"folder": self._fits.listing, "upload": self._fits.shelf.uploads}
+            on_offer = {"folder": self._fits.listing, "upload": self._fits.session_files.uploads}
             names = on_offer.get(self._fits.choice.kind, ())
             return {"options": {name: name for name in names}, "visible": len(names) > 1}
 

@@ -16,7 +16,7 @@ from explorer.sources.source import Source, open_source
 from kernels.errors import InputError
 
 
-class Shelf:
+class SessionFiles:
     """Its methods read the disk and wait for each other, so call them off the event loop."""
 
     def __init__(self, folder: DataFolder | None) -> None:

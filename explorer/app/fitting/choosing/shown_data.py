@@ -20,8 +20,8 @@ MAX_DRAWN_VARIABLES = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
-    """One loaded selection. A fit is drawn only over the very subject that it was made from.
+class ShownData:
+    """One loaded selection. A fit is drawn only over the very data that it was made from.
 
     `dataset` is None for a saved result whose files are out of reach; `truth` is the model behind
     a simulated field.
@@ -37,7 +37,7 @@ class Subject:
     truth: Model | None = None
 
     @classmethod
-    def of_dataset(cls, name: str, dataset: xr.Dataset, truth: Model | None = None) -> Subject:
+    def of_dataset(cls, name: str, dataset: xr.Dataset, truth: Model | None = None) -> ShownData:
         stamps = dataset["stamp"].values
         return cls(
             name=name,
@@ -51,7 +51,7 @@ class Subject:
         )
 
     @classmethod
-    def of_result(cls, name: str, result: Result) -> Subject:
+    def of_result(cls, name: str, result: Result) -> ShownData:
         data = result.data
         cloud = _cloud(result.wind.vectors() if result.wind else None)
         return cls(name, data.stamps, data.variables, data.physical, data.synthetic, cloud)

@@ -19,8 +19,8 @@ Rows = list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Frame:
-    """A panel's place on the sheet and the data ranges that it spans."""
+class PanelArea:
+    """A panel's place on the canvas and the data ranges that it spans."""
 
     left: float
     bottom: float
@@ -98,7 +98,7 @@ def fill(source: ColumnDataSource, rows: Rows) -> None:
     source.data = {column: [row[column] for row in rows] for column in source.data}
 
 
-class Sheet:
+class Canvas:
     """The figure, with its panel borders and lettering. Owners add their own glyphs."""
 
     def __init__(self, store: Store, name: str) -> None:
@@ -135,8 +135,10 @@ class Sheet:
         )
         theme.inked(store, letters.glyph, "text_color")
 
-    def lay_out(self, width: float, height: float, frames: list[Frame], lettering: Rows) -> None:
-        """The sheet hangs from (0, 0) down to (width, -height)."""
+    def lay_out(
+        self, width: float, height: float, frames: list[PanelArea], lettering: Rows
+    ) -> None:
+        """The canvas hangs from (0, 0) down to (width, -height)."""
         self._extent.data = {"x": [0, width], "y": [-height, 0]}
         sides = ("left", "right", "bottom", "top")
         fill(self._borders, [{side: getattr(frame, side) for side in sides} for frame in frames])

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from explorer.app.fitting.figures.maps import Ground, MapRow, Scale, Tile
 from explorer.app.fitting.choosing.shown_data import MAX_DRAWN_VARIABLES
+from explorer.app.fitting.figures.maps import Ground, MapRow, Scale, Tile
 
 if TYPE_CHECKING:
     import xarray as xr

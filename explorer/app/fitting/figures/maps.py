@@ -12,8 +12,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from bokeh.models import ColumnDataSource, HoverTool
 
+from explorer.app.fitting.figures.canvas import (
+    Canvas,
+    PanelArea,
+    Rows,
+    fill,
+    layer,
+    shortened,
+    text,
+    tick_label,
+)
 from explorer.app.shell import theme
-from explorer.app.fitting.figures.canvas import Frame, Rows, Sheet, fill, layer, shortened, text, tick_label
 from explorer.sources.bundled import coastlines
 
 if TYPE_CHECKING:
@@ -134,12 +143,12 @@ def haloed(figure: Any, source: ColumnDataSource, width: float, colour: str = "#
     figure.multi_line("xs", "ys", source=source, color=colour, line_width=width)
 
 
-class MapSheet:
+class MapGrid:
     """The maps are laid out for `width` by `height` pixels, and scale to the room there is."""
 
     def __init__(self, store: Store, name: str, width: int, height: int) -> None:
-        self._sheet, self._room = Sheet(store, name), (width, height)
-        self.figure = figure = self._sheet.figure
+        self._canvas, self._room = Canvas(store, name), (width, height)
+        self.figure = figure = self._canvas.figure
         figure.update(sizing_mode="stretch_width", height=height)
         self._images = layer(f"{name} images", "image", "value", "x", "y", "dw", "dh")
         self._dots = layer(f"{name} sites", "x", "y", "radius", "colour", "value")
@@ -164,19 +173,19 @@ class MapSheet:
         width = max(min(across, down / ground.aspect()), 70)
         height = width * ground.aspect()
         full_width = _LEFT + columns * (width + _GAP) + bars * _BAR
-        sheet_width = max(full_width, min(_LEFT + 6.5 * len(title), room_x), 400)
+        canvas_width = max(full_width, min(_LEFT + 6.5 * len(title), room_x), 400)
 
-        placed: list[tuple[Frame, Tile]] = []
+        placed: list[tuple[PanelArea, Tile]] = []
         images: Rows = []
-        lettering = [text(_LEFT, -9, shortened(title, (sheet_width - _LEFT) / 6.5), "left", 13)]
+        lettering = [text(_LEFT, -9, shortened(title, (canvas_width - _LEFT) / 6.5), "left", 13)]
         top = -float(_TOP)
         for row in rows:
-            heading = shortened(row.heading, (sheet_width - _LEFT) / 6)
+            heading = shortened(row.heading, (canvas_width - _LEFT) / 6)
             lettering.append(text(_LEFT, top - _HEADING / 2 - 3, heading, "left", 12))
             top, left = top - _HEADING * bool(heading) - _CAPTION - height, float(_LEFT)
             for run in row.runs():
                 for tile in run:
-                    placed.append((Frame(left, top, width, height, *ground.ranges()), tile))
+                    placed.append((PanelArea(left, top, width, height, *ground.ranges()), tile))
                     caption = shortened(tile.caption, (width + _GAP) / (4.7 if width < 180 else 6))
                     lettering.append(
                         text(
@@ -198,9 +207,11 @@ class MapSheet:
         fill(self._coasts, [frame.line(*coast) for frame, _ in placed if coast])
         frames = [frame for frame, _ in placed]
         self.figure.height = math.ceil(_BOTTOM - top)
-        self._sheet.lay_out(sheet_width, _BOTTOM - top, frames, lettering)
+        self._canvas.lay_out(canvas_width, _BOTTOM - top, frames, lettering)
 
-    def _draw_values(self, ground: Ground, placed: list[tuple[Frame, Tile]], images: Rows) -> None:
+    def _draw_values(
+        self, ground: Ground, placed: list[tuple[PanelArea, Tile]], images: Rows
+    ) -> None:
         dots: Rows = []
         kept = slice(None, None, 1 + ground.x.size // _MOST_DOTS)
         for frame, tile in placed:
@@ -224,7 +235,7 @@ class MapSheet:
         fill(self._dots, dots)
 
     def _draw_arrows(
-        self, ground: Ground, placed: list[tuple[Frame, Tile]], x: float, y: float
+        self, ground: Ground, placed: list[tuple[PanelArea, Tile]], x: float, y: float
     ) -> Rows:
         """Returns the words, to end at (x, y), that give the arrows' scale."""
         ring = np.exp(2j * np.pi * np.linspace(0, 1, 17))
@@ -270,7 +281,7 @@ def _colour_bar(scale: Scale, left: float, bottom: float, height: float, letteri
     return {"image": scale.pixels(values), "value": values.astype(np.float32), **place}
 
 
-def _corner_labels(ground: Ground, frame: Frame, unit: str) -> Rows:
+def _corner_labels(ground: Ground, frame: PanelArea, unit: str) -> Rows:
     def label(value: float, sides: str) -> str:
         if not ground.geographic:
             return tick_label(float(f"{value:.3g}"), 5)

@@ -8,11 +8,11 @@ import numpy as np
 from bokeh.models import HoverTool
 
 from explorer.analysis.wind import velocity_law
-from explorer.app.shell import theme
+from explorer.app.fitting.choosing.shown_data import MAX_DRAWN_VARIABLES, ShownData
 from explorer.app.fitting.figures import canvas
+from explorer.app.fitting.figures.canvas import Canvas, PanelArea, Rows, fill, layer, text
 from explorer.app.fitting.figures.cloud import CLOUD_COLOUR, Cloud
-from explorer.app.fitting.figures.canvas import Frame, Rows, Sheet, fill, layer, text
-from explorer.app.fitting.choosing.shown_data import MAX_DRAWN_VARIABLES, Subject
+from explorer.app.shell import theme
 from explorer.app.shell.store import Store
 from kernels.models import Model, VelocityLaw
 
@@ -55,8 +55,8 @@ def model_overlay(label: str, model: Model, physical: bool, style: str) -> Overl
     return Overlay(label, law, *STYLES.get(style, STYLES["M3"])) if law else None
 
 
-def truth_overlays(subject: Subject, dark: bool) -> list[Overlay]:
-    law = velocity_law(subject.truth, physical=False) if subject.truth else None
+def truth_overlays(shown_data: ShownData, dark: bool) -> list[Overlay]:
+    law = velocity_law(shown_data.truth, physical=False) if shown_data.truth else None
     ink = (theme.DARK if dark else theme.LIGHT)["ink"]
     return [Overlay("Truth", law, ink, width=1.4)] if law else []
 
@@ -95,8 +95,8 @@ def steadied(current: np.ndarray, needed: np.ndarray) -> np.ndarray:
 
 class WindMatrix:
     def __init__(self, store: Store, name: str = "wind") -> None:
-        self._sheet = Sheet(store, name)
-        self.figure = figure = self._sheet.figure
+        self._canvas = Canvas(store, name)
+        self.figure = figure = self._canvas.figure
         self._zeros = layer(f"{name} zeros", "xs", "ys")
         self._images = layer(f"{name} cloud", "image", "x", "y", "dw", "dh")
         self._histograms = layer(f"{name} histograms", "xs", "ys")
@@ -122,35 +122,35 @@ class WindMatrix:
         )
         # Not on the curves: Bokeh's hit test of lines throws while their figure is hidden.
         figure.add_tools(HoverTool(renderers=[means], tooltips="<b>@label</b><br>@across<br>@up"))
-        self._subject: Subject | None = None
+        self._shown_data: ShownData | None = None
         self._key: list[str] = []
-        self._frames: dict[tuple[int, int], Frame] = {}
+        self._frames: dict[tuple[int, int], PanelArea] = {}
         self._ranges = np.empty((0, 2))
         self._peak = 0.0
 
-    def draw(self, subject: Subject, overlays: Sequence[Overlay]) -> None:
+    def draw(self, shown_data: ShownData, overlays: Sequence[Overlay]) -> None:
         """Only the curves are sent again while the data, the key and the axes stay as they are."""
-        components = 2 * min(len(subject.labels), MAX_DRAWN_VARIABLES)
-        ranges = needed_ranges(components, subject.cloud, overlays)
+        components = 2 * min(len(shown_data.labels), MAX_DRAWN_VARIABLES)
+        ranges = needed_ranges(components, shown_data.cloud, overlays)
         key = [overlay.label for overlay in overlays]
-        if subject is self._subject and key == self._key:
+        if shown_data is self._shown_data and key == self._key:
             ranges = steadied(self._ranges, ranges)
         if ranges is not self._ranges:
-            self._subject, self._key, self._ranges = subject, key, ranges
-            self._draw_background(subject, overlays)
-        self._draw_laws(subject, overlays)
+            self._shown_data, self._key, self._ranges = shown_data, key, ranges
+            self._draw_background(shown_data, overlays)
+        self._draw_laws(shown_data, overlays)
 
     def refit_axes(self) -> None:
         """At the next drawing, fit the axes closely, however far a search has stretched them."""
-        self._subject = None
+        self._shown_data = None
 
-    def _draw_background(self, subject: Subject, overlays: Sequence[Overlay]) -> None:
+    def _draw_background(self, shown_data: ShownData, overlays: Sequence[Overlay]) -> None:
         count = len(self._ranges)
         pitch = (_WIDTH - _LEFT - _RIGHT + _GAP) / count
-        side, cloud = pitch - _GAP, subject.cloud
+        side, cloud = pitch - _GAP, shown_data.cloud
         self._peak = 1.25 * cloud.densities.max() if cloud else 0.0
         self._frames = {
-            (x, y): Frame(
+            (x, y): PanelArea(
                 *(_LEFT + x * pitch, -_TOP - y * pitch - side, side, side),
                 x_range=tuple(self._ranges[x]),
                 y_range=(0.0, 1.0) if x == y else tuple(self._ranges[y]),
@@ -172,21 +172,21 @@ class WindMatrix:
                 edges = np.linspace(low, high, cloud.densities.shape[1] + 1)
                 heights = np.pad(np.repeat(cloud.densities[x] / self._peak, 2), 1)
                 histograms.append(frame.line(np.repeat(edges, 2), heights))
-        lettering = self._axis_lettering(subject)
-        lettering.append(text(_LEFT, -10, canvas.shortened(subject.title, 84), "left", 13))
-        entries = _key_entries(subject, overlays)
+        lettering = self._axis_lettering(shown_data)
+        lettering.append(text(_LEFT, -10, canvas.shortened(shown_data.title, 84), "left", 13))
+        entries = _key_entries(shown_data, overlays)
         lettering += [text(x + 30, -33, label, "left", 12) for label, x in entries]
         if cloud:
             left = entries[0][1]
             swatch = {"xs": left + np.array([8, 24, 24, 8]), "ys": np.array([-39, -39, -27, -27])}
             histograms.append(swatch)
         height = _TOP + count * pitch - _GAP + _BOTTOM
-        self._sheet.lay_out(_WIDTH, height, list(self._frames.values()), lettering)
+        self._canvas.lay_out(_WIDTH, height, list(self._frames.values()), lettering)
         fill(self._zeros, zeros)
         fill(self._images, images)
         fill(self._histograms, histograms)
 
-    def _axis_lettering(self, subject: Subject) -> Rows:
+    def _axis_lettering(self, shown_data: ShownData) -> Rows:
         count, lettering = len(self._ranges), []
         for index in range(count):
             below, beside = self._frames[index, count - 1], self._frames[0 if index else 1, index]
@@ -195,16 +195,16 @@ class WindMatrix:
                 label = canvas.tick_label(value)
                 lettering.append(text(float(below.x(value)), below.bottom - 10, label))
                 lettering.append(text(_LEFT - 5, float(beside.y(value)), label, "right"))
-            name = _component_name(index, count) + (" (m/s)" if subject.physical else "")
+            name = _component_name(index, count) + (" (m/s)" if shown_data.physical else "")
             lettering.append(text(below.left + below.width / 2, below.bottom - 28, name, size=12))
             middle = beside.bottom + beside.height / 2
             lettering.append(text(10, middle, name, size=12, upright=False))
             if index % 2:
-                label = canvas.shortened(subject.labels[index // 2], below.width / 3.3)
+                label = canvas.shortened(shown_data.labels[index // 2], below.width / 3.3)
                 lettering.append(text(below.left - _GAP / 2, below.bottom - 47, label, size=12))
         return lettering
 
-    def _draw_laws(self, subject: Subject, overlays: Sequence[Overlay]) -> None:
+    def _draw_laws(self, shown_data: ShownData, overlays: Sequence[Overlay]) -> None:
         count = len(self._ranges)
         grids = [np.linspace(low, high, 160) for low, high in self._ranges]
         densities = {
@@ -216,7 +216,7 @@ class WindMatrix:
         peak = self._peak or 1.1 * max((d.max() for d in densities.values()), default=0.0) or 1.0
         curves: Rows = []
         means: Rows = []
-        key = _key_entries(subject, overlays)[bool(subject.cloud) :]
+        key = _key_entries(shown_data, overlays)[bool(shown_data.cloud) :]
         for index, (overlay, (_, left)) in enumerate(zip(overlays, key, strict=True)):
             style = vars(overlay)
             swatch = {"xs": np.array([left, left + 25.0]), "ys": np.full(2, -33.0)}
@@ -247,9 +247,9 @@ def _component_name(index: int, count: int) -> str:
     return letter + _SUBSCRIPTS[index // 2]
 
 
-def _key_entries(subject: Subject, overlays: Sequence[Overlay]) -> list[tuple[str, float]]:
-    """Each entry's label and left edge, squeezed if need be to the width of the sheet."""
-    labels = [subject.cloud_name] if subject.cloud else []
+def _key_entries(shown_data: ShownData, overlays: Sequence[Overlay]) -> list[tuple[str, float]]:
+    """Each entry's label and left edge, squeezed if need be to the width of the canvas."""
+    labels = [shown_data.cloud_name] if shown_data.cloud else []
     labels += [canvas.shortened(overlay.label, 24) for overlay in overlays]
     widths = np.array([42 + 6.2 * len(label) for label in labels])
     start = _LEFT if widths.sum() <= _WIDTH - _LEFT else 0

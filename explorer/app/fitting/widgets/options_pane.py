@@ -9,6 +9,7 @@ import panel as pn
 import panel_material_ui as mui
 
 from explorer.analysis.options import parse_held
+from explorer.app.fitting.choosing.choice import Choice
 from explorer.app.fitting.widgets import markup
 from explorer.app.fitting.widgets.form import (
     FIELD,
@@ -19,7 +20,6 @@ from explorer.app.fitting.widgets.form import (
     whole_number,
     wrapping,
 )
-from explorer.app.fitting.choosing.choice import Choice
 from kernels.errors import InputError
 
 MODELS = {

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import panel as pn
 from bokeh.models import BasicTicker, ColumnDataSource, NumeralTickFormatter
 
-from explorer.app.shell import theme
 from explorer.app.fitting.widgets import markup
 from explorer.app.fitting.widgets.form import plot_box
+from explorer.app.shell import theme
 
 if TYPE_CHECKING:
     from explorer.app.fitting.session import Activity
@@ -52,7 +52,7 @@ class ProgressCard:
         if activity is None:
             return
         step, detail = activity.step, "\N{NO-BREAK SPACE}"
-        if activity.subject is None:
+        if activity.shown_data is None:
             heading = "Reading the data"
         elif activity.place:
             heading, detail = "In the queue", place_in_words(activity.place)

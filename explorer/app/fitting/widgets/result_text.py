@@ -55,20 +55,20 @@ def kind_of(result: Result) -> str:
 
 def headline(fitted: Fitted) -> Html:
     """What was fitted to what, and the verdict."""
-    result, subject = fitted.result, fitted.subject
-    parts = [tag("h3", kind_of(result)), muted(subject.title), muted(subject.when)]
+    result, shown_data = fitted.result, fitted.shown_data
+    parts = [tag("h3", kind_of(result)), muted(shown_data.title), muted(shown_data.when)]
     if not result.converged and result.optimised:
         parts.append(callout("Not converged.", result.message, "bad"))
     if result.wind:
         words, tone = _VERDICTS[result.wind.verdict]
         sentence = result.wind.sentence
-        if subject.truth:
+        if shown_data.truth:
             sentence = re.sub(
                 r"\bwind\b", "truth", sentence.replace("% of the wind", "% of the draws")
             )
         parts.append(callout(words, sentence, tone))
         if result.wind.verdict == "too_wide" and not (
-            result.request.settings.decay or subject.truth
+            result.request.settings.decay or shown_data.truth
         ):
             parts.append(muted("A pattern that fades widens it. Try the Gaussian form with Decay."))
     else:
@@ -77,7 +77,7 @@ def headline(fitted: Fitted) -> Html:
 
 
 def details(fitted: Fitted) -> Html:
-    result, truth = fitted.result, fitted.subject.truth
+    result, truth = fitted.result, fitted.shown_data.truth
     settings = result.request.settings
     star = "*" if settings.procedure == "multistep" else ""
     facts = [

@@ -77,7 +77,9 @@ def frame_sheet(frame: pd.DataFrame) -> Sheet:
 
 
 def too_many_cells(origin: str) -> InputError:
-    return InputError(f"{origin} has over {size_limits.MAX_TABLE_CELLS:,} cells, the limit. {SMALLER}")
+    return InputError(
+        f"{origin} has over {size_limits.MAX_TABLE_CELLS:,} cells, the limit. {SMALLER}"
+    )
 
 
 def uncommented(cells: list[str]) -> list[str]:

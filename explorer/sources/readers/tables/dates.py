@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from explorer.sources.coordinates.clock import Clock, decode_times, whole_seconds
-from explorer.sources.selecting.selection import ReadOptions
-from explorer.sources.readers.tables.numbers import NumberReader
-from explorer.sources.readers.tables.columns import Column, Sheet
 from explorer.sources.coordinates.units import hours_per
+from explorer.sources.readers.tables.columns import Column, Sheet
+from explorer.sources.readers.tables.numbers import NumberReader
+from explorer.sources.selecting.selection import ReadOptions
 from kernels.errors import InputError
 
 _DAY = 86400

@@ -7,15 +7,15 @@ from functools import cache, partial
 
 import numpy as np
 
-from explorer.sources.readers.pieces import Contents, Piece
 from explorer.sources.coordinates.levels import Levels, read_levels
-from explorer.sources.selecting.selection import ReadOptions
 from explorer.sources.coordinates.space import Space, as_lattice, check_degrees
+from explorer.sources.coordinates.units import kilometres_per
+from explorer.sources.readers.pieces import Contents, Piece
+from explorer.sources.readers.tables.columns import Column, Sheet
 from explorer.sources.readers.tables.dates import Times, has_times, read_times
 from explorer.sources.readers.tables.headings import TIME_ROLES
 from explorer.sources.readers.tables.numbers import NumberReader, is_missing
-from explorer.sources.readers.tables.columns import Column, Sheet
-from explorer.sources.coordinates.units import kilometres_per
+from explorer.sources.selecting.selection import ReadOptions
 from explorer.sources.wording import listing, shorten
 from kernels.errors import InputError
 

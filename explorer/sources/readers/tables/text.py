@@ -10,8 +10,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from explorer.sources import size_limits
-from explorer.sources.selecting.selection import ReadOptions
-from explorer.sources.readers.tables.headings import heading_score
 from explorer.sources.readers.tables.columns import (
     HEADER_SEARCH,
     SMALLER,
@@ -22,6 +20,8 @@ from explorer.sources.readers.tables.columns import (
     too_many_cells,
     uncommented,
 )
+from explorer.sources.readers.tables.headings import heading_score
+from explorer.sources.selecting.selection import ReadOptions
 from kernels.errors import InputError
 
 _ESCAPES_AS_CP1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
@@ -35,7 +35,9 @@ _BYTE_ORDER_MARKS = (
 
 
 def text_sheet(path: Path, origin: str, reading: ReadOptions, notes: list[str]) -> Sheet:
-    size_limits.check_bytes(f"{origin} is", path.stat().st_size, size_limits.MAX_TABLE_BYTES, SMALLER)
+    size_limits.check_bytes(
+        f"{origin} is", path.stat().st_size, size_limits.MAX_TABLE_BYTES, SMALLER
+    )
     text = _decode(path.read_bytes(), origin, reading.encoding, notes).rstrip("\x1a\0")
     if len(re.findall(r"[\x00-\x08]", text[:4096])) > 2:
         raise InputError(
@@ -45,7 +47,10 @@ def text_sheet(path: Path, origin: str, reading: ReadOptions, notes: list[str]) 
     if "\r" in text:
         text = re.sub(r"\r*\n|\r", "\n", text)
     separator = max((",", ";", "\t", "|", " "), key=lambda s: _separator_score(text, s))
-    if max(text.count("\n"), text.count(separator) * (separator != " ")) > size_limits.MAX_TABLE_CELLS:
+    if (
+        max(text.count("\n"), text.count(separator) * (separator != " "))
+        > size_limits.MAX_TABLE_CELLS
+    ):
         raise too_many_cells(origin)
     sheet = sheet_from_rows(_split(text, separator, origin), origin, Path(origin).stem)
     if not text.endswith("\n") and separator != " ":

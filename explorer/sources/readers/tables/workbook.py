@@ -15,8 +15,14 @@ import openpyxl
 
 from explorer.sources import size_limits
 from explorer.sources.readers.archives import archive_errors, check_members
+from explorer.sources.readers.tables.columns import (
+    SMALLER,
+    Row,
+    Sheet,
+    sheet_from_rows,
+    too_many_cells,
+)
 from explorer.sources.selecting.selection import ReadOptions
-from explorer.sources.readers.tables.columns import SMALLER, Row, Sheet, sheet_from_rows, too_many_cells
 from explorer.sources.wording import listing, shorten
 from kernels.errors import InputError
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import kernels
-from explorer.analysis.batch.study import Field, StudyPlan, drawn, fit_field, true_model
+from explorer.analysis.batch.study import Realisation, StudyPlan, drawn, fit_field, true_model
 from kernels.errors import InputError
 
 
@@ -16,13 +16,13 @@ def test_the_papers_size_is_the_papers_design():
     assert (plan.methods_grid, plan.grid, len(plan.fit_keys())) == (20, 23, 7400)
     assert set(Counter(field[:3] for field in plan.fields()[:370]).values()) == {10}
 
-    model = true_model(Field("alike", "f", -0.75, 0), "closed").to_dict()
+    model = true_model(Realisation("alike", "f", -0.75, 0), "closed").to_dict()
     assert (model["mu_v"], model["rho"]) == ([0.1] * 4, -0.75)
     assert model["sigma_v"][0] == pytest.approx([0.001, 0, -0.0009, 0])
 
 
 def test_each_field_has_its_own_noise_and_keeps_it():
-    field = Field("apart", "a", 0.3, 0)
+    field = Realisation("apart", "a", 0.3, 0)
     first = drawn(field, 5, "closed", 0)
     np.testing.assert_array_equal(first, drawn(field, 5, "closed", 0))
     others = [field._replace(replicate=1), field._replace(rho=0.75), field._replace(scenario="b")]
@@ -31,14 +31,14 @@ def test_each_field_has_its_own_noise_and_keeps_it():
 
 
 def test_figure_3s_fields_have_the_papers_mean():
-    fields = [drawn(Field("methods", "b", 0.6, k), 5, "closed", 0) for k in range(150)]
+    fields = [drawn(Realisation("methods", "b", 0.6, k), 5, "closed", 0) for k in range(150)]
     axis = np.linspace(0, 1, 5)
     truth = 0.5 + 0.5 * axis + 0.5 * axis[:, None]
     np.testing.assert_allclose(np.mean(fields, axis=(0, 1, 2)), truth, atol=0.2)
 
 
 def test_the_expected_mse_is_the_average_over_possible_last_steps():
-    field = Field("alike", "f", 0.75, 0)
+    field = Realisation("alike", "f", 0.75, 0)
     fit = fit_field(field, "M2", 5, "closed", 0)
     axis = np.linspace(0, 1, 5)
     sites = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from explorer.app.fitting.figures.cloud import shade
-from explorer.app.fitting.figures.maps import Ground, MapRow, MapSheet, Scale, Tile
+from explorer.app.fitting.choosing.shown_data import ShownData
 from explorer.app.fitting.figures.canvas import ticks
-from explorer.app.fitting.choosing.shown_data import Subject
+from explorer.app.fitting.figures.cloud import shade
+from explorer.app.fitting.figures.maps import Ground, MapGrid, MapRow, Scale, Tile
 from explorer.app.fitting.figures.wind_matrix import Overlay, WindMatrix, needed_ranges
 from explorer.app.shell.store import Store
 from kernels.models import VelocityLaw
@@ -22,7 +22,7 @@ def law(mean, sd=1.0, joint=True):
 
 def subject_of(vectors):
     labels = tuple("AB"[: vectors.shape[1] // 2])
-    return Subject("Winds", ("0", "1"), labels, True, False, shade(vectors))
+    return ShownData("Winds", ("0", "1"), labels, True, False, shade(vectors))
 
 
 def opacity(image):
@@ -93,10 +93,10 @@ def test_only_a_joint_law_reaches_the_cross_panels():
 
 
 def test_a_small_move_sends_the_curves_and_not_the_cloud():
-    matrix, subject = WindMatrix(Store()), subject_of(law([0, 0], sd=5).draw(1000))
+    matrix, shown_data = WindMatrix(Store()), subject_of(law([0, 0], sd=5).draw(1000))
 
     def drawn(east):
-        matrix.draw(subject, [Overlay("Sliders", law([east, 0]), "red")])
+        matrix.draw(shown_data, [Overlay("Sliders", law([east, 0]), "red")])
         return source_data(matrix.figure, "wind cloud"), source_data(matrix.figure, "wind means")
 
     (cloud, before), (same_cloud, after), (other_cloud, far) = drawn(0), drawn(2), drawn(40)
@@ -123,15 +123,15 @@ def test_a_map_has_north_up_gaps_clear_and_arrows_downwind():
     x, y = (axis.ravel() for axis in np.meshgrid(np.arange(-12.0, 0), np.arange(50.0, 56)))
     values = np.where(x == -12, np.nan, y)
     wind = np.array([np.zeros(x.size), np.full(x.size, -5.0)])
-    sheet = MapSheet(Store(), "test", 600, 300)
+    maps = MapGrid(Store(), "test", 600, 300)
     row = MapRow("Latitude", [Tile("now", values, Scale(50, 55), wind)])
-    sheet.draw("Title", Ground(x, y, (6, 12), geographic=True), [row])
-    images = source_data(sheet.figure, "test images")
+    maps.draw("Title", Ground(x, y, (6, 12), geographic=True), [row])
+    images = source_data(maps.figure, "test images")
     np.testing.assert_array_equal(images["value"][-1][:, 1], np.arange(50, 56))
     assert not images["image"][-1][:, 0].any()
     assert images["image"][-1][:, 1:].all()
-    arrows = source_data(sheet.figure, "test arrows")
+    arrows = source_data(maps.figure, "test arrows")
     (tail_x, tip_x), (tail_y, tip_y) = arrows["xs"][0][:2], arrows["ys"][0][:2]
     assert tip_x == tail_x
     assert tip_y < tail_y
-    assert np.isfinite(source_data(sheet.figure, "test coasts")["xs"][0]).sum() > 20
+    assert np.isfinite(source_data(maps.figure, "test coasts")["xs"][0]).sum() > 20

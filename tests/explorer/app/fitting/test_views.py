@@ -13,14 +13,13 @@ import psutil
 import pytest
 from panel.widgets.base import WidgetBase
 
-from explorer.app.fitting.choosing import data_bar
 from explorer.app.fitting import session
-from explorer.app.fitting.choosing import session_files
+from explorer.app.fitting.choosing import data_bar, session_files
+from explorer.app.fitting.choosing.choice import Choice, request_for
 from explorer.app.fitting.widgets import result_text
 from explorer.app.jobs.job_queue import JobQueue
 from explorer.app.jobs.server_limits import ServerLimits
-from explorer.app.fitting.choosing.choice import Choice, request_for
-from explorer.app.lessons import FitOrder
+from explorer.app.lessons import LessonFit
 from explorer.sources.selecting.selection import Selection
 from kernels import FitSettings
 from support.fitting import HOSTILE, WIND_MS, LoopedStore, carried_field, source_data
@@ -156,7 +155,7 @@ def test_a_failure_or_a_cancel_keeps_the_previous_result(user):
     user.view.run_sample()
     user.store.run_until(lambda: user.fits.activity.step)
     user.press("Cancel")
-    assert (user.fits.fitted, user.fits.shown) == (fitted, fitted.subject)
+    assert (user.fits.fitted, user.fits.shown) == (fitted, fitted.shown_data)
     assert set(user.drawn("wind means")["label"]) == {"M1 fit"}
 
 
@@ -172,7 +171,7 @@ def test_a_fit_is_never_drawn_over_other_data(user):
 def test_sessions_queue_apart_and_closing_one_frees_its_worker_and_uploads(new_user, folder):
     first, second, third = new_user(), new_user(), new_user()
     first.upload(("mine.nc", (folder / "tracer.nc").read_bytes()))
-    (upload,) = first.fits.shelf.paths(first.fits.choice)
+    (upload,) = first.fits.session_files.paths(first.fits.choice)
     first.fits.start("models", Choice.of_sample())
     first.store.run_until(lambda: first.fits.activity.step)
     (worker,) = [p for p in psutil.Process().children() if "fitting.worker" in p.cmdline()[-1]]
@@ -225,10 +224,10 @@ def test_bad_uploads_get_a_message_and_lose_nothing(user, folder, monkeypatch):
     monkeypatch.setattr(session_files, "MAX_UPLOAD_BYTES", len(whole) + 10)
     user.upload(("a.nc", whole), ("b.nc", whole))
     assert "the limit is" in user.store.notices[-1][1]
-    assert (user.fits.fitted, user.fits.shown) == (fitted, fitted.subject)
+    assert (user.fits.fitted, user.fits.shown) == (fitted, fitted.shown_data)
     user.upload(("a.nc", whole))
     user.upload(("b.nc", whole))
-    assert user.fits.shelf.uploads == ("b.nc",)
+    assert user.fits.session_files.uploads == ("b.nc",)
 
 
 def test_the_server_stops_keeping_an_upload_that_passes_the_limit(new_user, folder, monkeypatch):
@@ -251,7 +250,7 @@ def test_the_server_stops_keeping_an_upload_that_passes_the_limit(new_user, fold
 
     send(whole, b"one chunk too many")
     assert "over the limit" in user.store.notices[-1][1]
-    assert user.fits.shelf.uploads == ()
+    assert user.fits.session_files.uploads == ()
     send(whole[:100], whole[100:])
     assert user.fits.shown.name == "a.nc"
 
@@ -264,7 +263,7 @@ def test_a_result_opens_again_with_its_data_only_if_they_are_the_same(new_user, 
     reader.upload(("fit.json", saved.encode()))
     assert reader.fits.fitted.result.to_json() == saved
     assert reader.fits.choice.names == ("tracer.nc",)
-    assert reader.fits.shown is reader.fits.fitted.subject is reader.fits.preview.subject
+    assert reader.fits.shown is reader.fits.fitted.shown_data is reader.fits.preview.shown_data
 
     (folder / "tracer.nc").rename(folder.parent / "outside.nc")
     carried_field(folder / "tracer.nc", seed=1)
@@ -361,9 +360,9 @@ def test_a_station_table_is_added_under_files(user, folder):
 def test_the_simulated_field_is_fitted_beside_its_truth_and_can_be_reproduced(
     user, tmp_path, monkeypatch
 ):
-    order = FitOrder(model="M2")
+    order = LessonFit(model="M2")
     user.store.change(model="M2", rho=0.6)
-    user.choose(replace(Choice.of_order(order, user.store.sliders), cells=10))
+    user.choose(replace(Choice.of_lesson(order, user.store.sliders), cells=10))
     user.store.change(seed=5)
     user.wait()
     assert "seed 5" in user.fits.shown.title

@@ -2,8 +2,8 @@ import subprocess
 import sys
 
 from explorer.app.shell.page import open_page
-from explorer.app.sliders.state import Sliders
 from explorer.app.shell.toolbar import differences
+from explorer.app.sliders.state import Sliders
 
 
 def test_the_page_is_made_before_any_heavy_library_is_imported():

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from explorer.app.sliders.presets import PRESETS
 from explorer.app.shell.scene import OPTIONS, Scene
+from explorer.app.sliders.presets import PRESETS
 from explorer.app.sliders.state import Sliders
 from kernels.errors import InputError
 from support.sliders import any_sliders, positions

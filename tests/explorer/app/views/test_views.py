@@ -9,11 +9,11 @@ import pytest
 from bokeh.events import Tap
 from hypothesis import given, settings
 
-from explorer.app.sliders import simulation
 from explorer.app.shell.page import Frame
 from explorer.app.shell.scene import Scene
-from explorer.app.sliders.state import Sliders
 from explorer.app.shell.store import Store
+from explorer.app.sliders import simulation
+from explorer.app.sliders.state import Sliders
 from explorer.app.views.fields import marker_track
 from explorer.sources.selecting.selection import Selection
 from explorer.sources.source import load
