@@ -67,7 +67,7 @@ def chosen_variants(
     request: Request, models: Sequence[str] | None, forms: bool
 ) -> dict[str, Request]:
     if forms and models is not None:
-        raise InputError("Compare either models or forms. For the forms of M2, give --model M2.")
+        raise InputError('Compare either models or forms. For the forms of M2, give `model="M2"`.')
     models = [models] if isinstance(models, str) else models
     return form_variants(request) if forms else model_variants(request, models or tuple(MODELS))
 

@@ -58,7 +58,7 @@ def fit_prepared(
     else:
         raise InputError(
             f"The model has {at.n_variables} variable(s), but the selection has {len(labels)}: "
-            f"{', '.join(labels)}. Change --var and --level, or give another model."
+            f"{', '.join(labels)}. Change `variables` and `levels`, or give another model."
         )
     seconds = time.perf_counter() - started
 

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from explorer.analysis.request import Preparation, Request, settings_dict
+from explorer.analysis.spelling import OPTIONS
 from explorer.sources import bundled
-from explorer.sources.selecting.selection import ReadOptions, Selection, parse_bbox, parse_wind
+from explorer.sources.selecting.selection import ReadOptions, Selection
 from kernels.checks import check_choice
 from kernels.errors import InputError
 from kernels.inference.settings import FitSettings
+from kernels.options import declared
 
 PRESETS = ("paper", "none")
 
 _READING, _SELECTION, _PREPARATION, _SETTINGS = (
-    tuple(field.name for field in fields(group) if field.name != "reading")
-    for group in (ReadOptions, Selection, Preparation, FitSettings)
+    tuple(declared(group)) for group in (ReadOptions, Selection, Preparation, FitSettings)
 )
 
 
@@ -29,8 +32,7 @@ def make_request(data: Any = None, **options: Any) -> Request:
     change that start; naming other variables keeps only its box and times.
     """
     for name in options:
-        known = ("sample", "preset", *_READING, *_SELECTION, *_PREPARATION, *_SETTINGS)
-        check_choice("option", name, known)
+        check_choice("option", name, OPTIONS)
     given = {name: _normalised(name, value) for name, value in options.items() if value is not None}
 
     def among(names: tuple[str, ...]) -> dict[str, Any]:
@@ -77,16 +79,7 @@ def options_of(request: Request) -> dict[str, Any]:
 
 def parse_held(texts: Iterable[str]) -> dict[str, float]:
     """Parameters to hold, from texts such as "rho=0.3"."""
-    held = {}
-    for text in texts:
-        name, _, number = text.partition("=")
-        try:
-            held[name.replace(" ", "")] = float(number)
-        except ValueError:
-            raise InputError(
-                f"Cannot hold {text!r}. Give a name and a number, such as smoothness[0]=0.5."
-            ) from None
-    return held
+    return OPTIONS["fixed"].from_texts(list(texts))
 
 
 def _flat(request: Request) -> dict[str, Any]:
@@ -111,18 +104,16 @@ def _inputs(data: Any) -> dict[str, Any]:
 
 def _normalised(name: str, value: Any) -> Any:
     """Accept one item in place of a list, and the command line's spellings."""
-    if name == "bbox" and isinstance(value, str):
-        return parse_bbox(value)
-    if name == "wind" and isinstance(value, str):
-        return parse_wind(value)
-    if name == "fixed" and not isinstance(value, Mapping):
-        return parse_held([value] if isinstance(value, str) else map(str, value))
-    if name in ("nugget", "decay", "remove_site_means", "holdout"):
-        if value not in (True, False):
-            raise InputError(f"{name} must be True or False, not {value!r}.")
+    named = OPTIONS[name]
+    if named.switch:
+        if not isinstance(value, bool | int | np.bool_) or value not in (True, False):
+            raise InputError(f"`{name}` must be True or False, not {value!r}.")
         return bool(value)
-    if name in ("variables", "levels", "covariates"):
-        return (value,) if isinstance(value, str) or not hasattr(value, "__iter__") else (*value,)
+    if isinstance(value, str):
+        return named.from_texts([value])
+    if named.repeated and not isinstance(value, Mapping):
+        items = tuple(value) if np.iterable(value) else (value,)
+        return named.from_texts(list(map(str, items))) if named.default == {} else items
     return str(value) if name == "start" else value
 
 
@@ -135,8 +126,8 @@ def _preset(request: Request, preset: str | None) -> tuple[Selection, Preparatio
         if selection is None:
             raise InputError(
                 "These files do not hold the paper's case: MERRA-2 aerosols (M2I3NVAER) on layers "
-                "68 and 65 over Saudi Arabia. Get it with the download command, try --sample "
-                "saudi, or leave out the preset."
+                "68 and 65 over Saudi Arabia. Get it with the download command, try "
+                '`sample="saudi"`, or leave out the preset.'
             )
         return selection, Preparation(transform="log")
     if preset is None and request.sample is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def offsets_of(dataset: xr.Dataset, stamps: Any) -> np.ndarray:
     try:
         return (np.array([clock.parse(str(stamp)) for stamp in np.ravel(stamps)]) - zero) / ticks
     except InputError as error:
-        raise InputError(str(error).replace("--start", "--time", 1)) from None
+        raise InputError(re.sub("--start|`start`", "`times`", str(error), count=1)) from None
 
 
 def stamps_of(dataset: xr.Dataset, offsets: np.ndarray) -> list[str]:

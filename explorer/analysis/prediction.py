@@ -73,7 +73,7 @@ def predict_request(
 ) -> xr.Dataset:
     """Predict from every selected step, at times and sites spelled as in the data."""
     if ahead is not None and times is not None:
-        raise InputError("Both --ahead and --time were given. Give only one of them.")
+        raise InputError("Both `ahead` and `times` were given. Give only one of them.")
     ahead = 1 if ahead is None else ahead
     _require_count("ahead", ahead, 1)
     dataset = request.load()
@@ -197,7 +197,7 @@ def _design(prepared: Prepared, targets: Points, times: np.ndarray, own_sites: b
     ):
         raise InputError(
             "The fit uses covariates or site means, which are known only at the data's own sites. "
-            "Leave out --site, or fit without them."
+            "Leave out `sites`, or fit without them."
         )
     if prepared.covariates is None:
         return design_matrix(targets, len(prepared.values), None, prepared.preparation.trend)
@@ -207,14 +207,14 @@ def _design(prepared: Prepared, targets: Points, times: np.ndarray, own_sites: b
         stamp = places.stamps_of(prepared.dataset, times[unknown][:1])[0]
         raise InputError(
             f"The mean uses covariates, and the data do not hold them at {stamp}. Add the files of "
-            "that time, choose one of the data's own steps with --time, or fit without covariates."
+            "that time, choose one of the data's own steps with `times`, or fit without covariates."
         )
     return prepared.design(steps)
 
 
 def _require_count(name: str, value: Any, least: int) -> None:
     if not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+        raise InputError(f"`{name}` is {value!r}. Give a whole number, {least} or more.")
 
 
 def _require_room(targets: int, draws: int) -> None:

@@ -1,14 +1,13 @@
 """The command and the Python lines that repeat a request."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from explorer.analysis.options import options_of
 from explorer.analysis.request import Request
+from explorer.analysis.spelling import flags
 from kernels.errors import InputError
-
-_REPEATED = {"variables": "--var", "levels": "--level", "covariates": "--covariate"}
 
 
 def command_line(request: Request, command: str = "fit", extra: Sequence[str] = ()) -> str:
@@ -31,27 +30,6 @@ def python_lines(request: Request, function: str = "fit", **extra: Any) -> str:
     return f"from explorer import api\n\nresult = api.{function}(\n{call})\nprint(result)\n"
 
 
-def flags(options: Mapping[str, Any]) -> list[str]:
-    """Options as command-line words."""
-    words: list[str] = []
-    for name, value in options.items():
-        flag = "--" + name.replace("_", "-")
-        if isinstance(value, bool):
-            words.append(flag if value else flag.replace("--", "--no-"))
-            continue
-        if name in _REPEATED:
-            flag, texts = _REPEATED[name], [_text(item) for item in value]
-        elif name == "wind":
-            texts = [",".join(value[first : first + 2]) for first in range(0, len(value), 2)]
-        elif name == "fixed":
-            flag, texts = "--fix", [f"{key}={_text(held)}" for key, held in value.items()]
-        else:
-            texts = [_text(value)]
-        for text in texts:
-            words += [f"{flag}={text}"] if text.startswith("-") or name == "bbox" else [flag, text]
-    return words
-
-
 def _options(request: Request, command: str) -> dict[str, Any]:
     if not request.files and request.sample is None:
         raise InputError(
@@ -61,9 +39,3 @@ def _options(request: Request, command: str) -> dict[str, Any]:
     if command == "compare":
         options.pop("holdout", None)
     return options
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return ",".join(_text(item) for item in value)
-    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -12,27 +12,36 @@ from explorer.sources.selecting.selection import Selection
 from kernels.checks import check_choice
 from kernels.errors import InputError
 from kernels.inference.settings import FitSettings
-from kernels.points import TRENDS
+from kernels.options import option
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from explorer.sources.source import Source
 
-TRANSFORMS = ("none", "log", "sqrt")
+TRANSFORMS = {"none": "None", "log": "Logarithm", "sqrt": "Square root"}
+TRENDS = {"plane": "A plane: 1, x, y", "constant": "A constant", "none": "Zero"}
 
 
 @dataclass(frozen=True)
 class Preparation:
-    """What is done to the values before a model sees them.
+    """What is done to the values before a model sees them."""
 
-    With `holdout` the last step is left out of the fit, and its forecast is scored.
-    """
-
-    transform: str = "none"
-    remove_site_means: bool = False
-    trend: str = "plane"
-    holdout: bool = False
+    transform: str = option(
+        "none", "Transform", "Applied to the values: none, log or sqrt.", "KIND", choices=TRANSFORMS
+    )
+    remove_site_means: bool = option(
+        False,
+        "Remove site means",
+        "Subtract each site's time mean.",
+        flag="--remove-site-means/--keep-site-means",
+    )
+    trend: str = option(
+        "plane", "Mean of each variable", "plane, constant or none.", "KIND", choices=TRENDS
+    )
+    holdout: bool = option(
+        False, "Hold out the last step", "Leave out the last step, and score its forecast."
+    )
 
     def __post_init__(self) -> None:
         check_choice("transform", self.transform, TRANSFORMS)
@@ -84,7 +93,7 @@ class Request:
             inputs = self.dataset
         else:
             raise InputError(
-                "No data were given. Name one or more files, or a bundled sample with --sample "
+                "No data were given. Name one or more files, or a bundled sample with `sample` "
                 f"({', '.join(bundled.samples())})."
             )
         return open_source(inputs, self.selection.reading)

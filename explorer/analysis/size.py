@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -10,13 +9,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from explorer.analysis.reproduce import flags
 from explorer.analysis.request import Request
 from explorer.analysis.verdict import listed
 from explorer.sources.selecting.selection import Selection
 from kernels.errors import InputError
 from kernels.inference.planning import LikelihoodPlan, plan
 from kernels.inference.settings import FitSettings
+from kernels.options import keywords
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -91,7 +90,7 @@ def load_if_it_fits(request: Request, announce: Callable[[str], None] | None = N
             announce(f"Fitting {listed(map(str, dataset['variable'].values))}. {counted.message}")
             names = () if request.selection.wind else request.selection.variables
             if names and (wind := source.suggest_wind(names[0])):
-                announce(f"To check it against the wind, add {shlex.join(flags({'wind': wind}))}")
+                announce(f"To check it against the wind, add {keywords({'wind': wind})}")
     return dataset
 
 
@@ -103,7 +102,7 @@ def _refusal(request: Request, check: SizeCheck) -> InputError:
         for name in ("bbox", "start", "steps", "every")
         if getattr(check.offer, name) not in (getattr(request.selection, name), None)
     }
-    return InputError(f"{check.message} This part fits: {shlex.join(flags(changes))}")
+    return InputError(f"{check.message} This part fits: {keywords(changes)}")
 
 
 def settings_for(settings: FitSettings, n_variables: int) -> FitSettings:
@@ -140,7 +139,7 @@ def _plan(count: _Count, settings: FitSettings, max_values: int | None) -> Likel
     if count.n_variables > MAX_VARIABLES:
         raise InputError(
             f"The selection has {count.n_variables} variables, counting each level as one, and a "
-            f"fit may have {MAX_VARIABLES}. Choose some with --var and --level."
+            f"fit may have {MAX_VARIABLES}. Choose some with `variables` and `levels`."
         )
     if max_values is not None and count.n_values > max_values:
         raise InputError(

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from explorer.analysis.report import printable
+from explorer.analysis.spelling import for_command_line
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ _SECONDS_BETWEEN_LOG_LINES = 2.0
 
 
 def say(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
+    print(printable(for_command_line(text)), file=sys.stderr, flush=True)
 
 
 def require_writable(path: Path, inputs: Iterable[str | Path] = ()) -> None:

@@ -1,42 +1,90 @@
 """What to fit, and how."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Integral
 
 from kernels.checks import FORMS, check_choice, check_shape, numbers
 from kernels.errors import InputError
+from kernels.options import comma_numbers, option, word_or
 
 MODEL_NAMES = ("M1", "M2", "M3", "M4", "M5")
-METHODS = ("reml", "ml")
-LIKELIHOODS = ("auto", "exact", "temporal", "vecchia")
-PROCEDURES = ("joint", "multistep")
+METHODS = {"reml": "REML", "ml": "ML"}
+LIKELIHOODS = {
+    "auto": "Chosen by size",
+    "exact": "Exact",
+    "temporal": "Temporal: given the last t* steps",
+    "vecchia": "Vecchia: given neighbours",
+}
+PROCEDURES = {"joint": "Joint", "multistep": "Multi-step, as in the paper"}
+
+
+def _held(text: str) -> dict[str, float]:
+    name, _, number = text.partition("=")
+    return {name.replace(" ", ""): float(number)}
 
 
 @dataclass(frozen=True, kw_only=True)
 class FitSettings:
-    """The options of `kernels.fit`. With one variable, M3 means M1; M5 has no form or decay.
+    """The options of `kernels.fit`. With one variable, M3 means M1; M5 has no form or decay."""
 
-    memory:       how many earlier steps the temporal likelihood conditions on (the paper's t*)
-    heights:      one height per variable, which gives M3's velocities a vertical component
-    time_origin:  when M3's colocated correlation peaks: a time, or "estimate"
-    fixed:        parameters to hold, as {"smoothness[0]": 0.5, "rho": 0.3, "sigma_v[0,1]": 0};
-                  a name without an index holds all its entries
-    seed:         for the small random choices of the approximate likelihoods
-    """
-
-    model: str = "M3"
-    form: str = "closed"
-    nugget: bool = True
-    decay: bool = False
-    method: str = "reml"
-    likelihood: str = "auto"
-    procedure: str = "joint"
-    memory: int = 2
-    heights: Sequence[float] | None = None
-    time_origin: float | str = 0.0
-    fixed: dict[str, float] = field(default_factory=dict)
-    seed: int = 0
+    model: str = option(
+        "M3", "Model", "The model. With one variable, M3 is M1.", "M1..M5", parse=str.upper
+    )
+    form: str = option(
+        "closed",
+        "Form",
+        "The paper's closed form, or the exact average over a Gaussian velocity.",
+        choices={form: form.capitalize() for form in FORMS},
+    )
+    nugget: bool = option(True, "Nugget", "Estimate the noise in each measurement.")
+    decay: bool = option(False, "Decay", "Let the pattern fade as it moves.")
+    method: str = option("reml", "Method", "Restricted or plain likelihood.", choices=METHODS)
+    likelihood: str = option(
+        "auto",
+        "Likelihood",
+        "exact, temporal, vecchia, or auto, which chooses by size.",
+        "KIND",
+        choices=LIKELIHOODS,
+    )
+    procedure: str = option(
+        "joint", "Procedure", "joint, or multistep as in the paper.", "KIND", choices=PROCEDURES
+    )
+    memory: int = option(
+        2,
+        "Memory t*",
+        "The earlier steps that the temporal likelihood conditions on: the paper's t*.",
+        "STEPS",
+        parse=int,
+        example="2",
+    )
+    heights: Sequence[float] | None = option(
+        None,
+        "Heights",
+        "M3: each variable's height, which gives the velocities a vertical component.",
+        "H1,H2",
+        parse=comma_numbers,
+        example="0.7,1.2",
+    )
+    time_origin: float | str = option(
+        0.0,
+        "Time origin",
+        "M3: when the variables are most alike, in hours after the first step, or estimate.",
+        "T|estimate",
+        parse=word_or(float, ["estimate"]),
+    )
+    fixed: dict[str, float] = option(  # noqa: RUF009
+        {},
+        "Held parameters",
+        "Parameters to hold, named as in the table of estimates, such as "
+        '`fixed={"smoothness[0]": 0.5}`. A name without an index holds all its entries.',
+        "NAME=VALUE",
+        flag="--fix",
+        repeated=True,
+        parse=_held,
+        example="smoothness[0]=0.5",
+    )
+    seed: int = option(0, "Seed", "For the random choices in a fit.", "N", parse=int, example="1")
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, MODEL_NAMES)

@@ -10,32 +10,54 @@ from typing import Any, Self
 
 from explorer.sources.coordinates.units import hours_per, metres_per_second
 from kernels.errors import InputError
+from kernels.options import option
 
 Box = tuple[float, float, float, float]
+
+
+def parse_bbox(text: str) -> Box:
+    return _box(text.replace("−", "-").split(","))
+
+
+def parse_wind(text: str) -> tuple[str, ...]:
+    return Selection(wind=tuple(text.split(",")) if text.strip() else ()).wind
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     """Answers to what a file leaves open."""
 
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    wind_unit: str | None = None
-    time_unit: str | None = None
+    date_order: str | None = option(
+        None,
+        "Date order",
+        "For dates such as 03/04/2020.",
+        choices={"dmy": "Day first", "mdy": "Month first"},
+    )
+    decimal: str | None = option(
+        None,
+        "Decimal mark",
+        "The decimal mark: a point or a comma.",
+        "MARK",
+        choices={".": "Point", ",": "Comma"},
+    )
+    encoding: str | None = option(None, "Encoding", "A table's text encoding.", "NAME")
+    sheet: str | None = option(None, "Sheet", "A workbook's sheet.", "NAME")
+    wind_unit: str | None = option(
+        None, "Wind unit", "The wind's unit, if the file does not say.", "UNIT"
+    )
+    time_unit: str | None = option(None, "Time unit", "The unit of numeric times.", "UNIT")
 
     def __post_init__(self) -> None:
         if not all(isinstance(value, str | None) for value in vars(self).values()):
             raise InputError("Each reading option must be text. Leave out those you do not need.")
         if self.date_order not in (None, "dmy", "mdy"):
-            raise InputError("--date-order must be dmy (day first) or mdy (month first).")
+            raise InputError("`date_order` must be dmy (day first) or mdy (month first).")
         if self.decimal not in (None, ".", ","):
-            raise InputError("--decimal must be a point or a comma.")
+            raise InputError("`decimal` must be a point or a comma.")
         if self.wind_unit is not None and metres_per_second(self.wind_unit) is None:
-            raise InputError("--wind-unit must be m/s, knots, km/h, mph or cm/s.")
+            raise InputError("`wind_unit` must be m/s, knots, km/h, mph or cm/s.")
         if self.time_unit is not None and hours_per(self.time_unit) is None:
-            raise InputError("--time-unit must be seconds, minutes, hours, days or years.")
+            raise InputError("`time_unit` must be seconds, minutes, hours, days or years.")
         if self.encoding is not None:
             try:
                 "".encode(codecs.lookup(self.encoding).name)
@@ -49,31 +71,60 @@ class ReadOptions:
 class Selection:
     """Each of `variables` at each of `levels`. Whatever is left out is taken whole."""
 
-    variables: tuple[str, ...] = ()
-    levels: tuple[float, ...] = ()
-    wind: tuple[str, ...] = ()
-    bbox: Box | None = None
-    start: str | None = None
-    steps: int | None = None
-    every: int = 1
-    covariates: tuple[str, ...] = ()
+    variables: tuple[str, ...] = option(
+        (), "Variable", "The variables. Default: all.", "NAME", flag="--var", repeated=True
+    )
+    levels: tuple[float, ...] = option(
+        (),
+        "Level",
+        "The levels, by value. Default: all.",
+        "L",
+        flag="--level",
+        repeated=True,
+        parse=float,
+        example="850",
+    )
+    wind: tuple[str, ...] = option(
+        (),
+        "Wind",
+        "The eastward and northward wind to check against: one pair, or one per variable.",
+        "U,V",
+        repeated=True,
+        parse=parse_wind,
+        per_flag=2,
+    )
+    bbox: Box | None = option(  # noqa: RUF009
+        None,
+        "Box",
+        "West, south, east and north, edges included, as in `bbox=(-25, 47, -11, 58)`.",
+        "W,S,E,N",
+        parse=parse_bbox,
+    )
+    start: str | None = option(None, "Start", "The first step, such as 1980-01-04T00:30.", "TIME")
+    steps: int | None = option(
+        None, "Steps", "How many steps to take. Default: all.", "N", parse=int, example="5"
+    )
+    every: int = option(1, "Every k-th step", "Take every K-th step.", "K", parse=int, example="2")
+    covariates: tuple[str, ...] = option(
+        (), "Covariates", "Variables in the mean.", "NAME", flag="--covariate", repeated=True
+    )
     reading: ReadOptions = ReadOptions()
 
     def __post_init__(self) -> None:
         tidy = {
-            "variables": _distinct(_names(self.variables, "--var"), "--var"),
-            "covariates": _distinct(_names(self.covariates, "--covariate"), "--covariate"),
-            "wind": _names(self.wind, "--wind"),
-            "levels": _distinct(_numbers(self.levels, "--level"), "--level"),
+            "variables": _distinct(_names(self.variables, "variables"), "variables"),
+            "covariates": _distinct(_names(self.covariates, "covariates"), "covariates"),
+            "wind": _names(self.wind, "wind"),
+            "levels": _distinct(_numbers(self.levels, "levels"), "levels"),
             "bbox": None if self.bbox is None else _box(self.bbox),
             "start": None if self.start in (None, "") else str(self.start),
-            "steps": None if self.steps is None else _count(self.steps, "--steps"),
-            "every": _count(self.every, "--every"),
+            "steps": None if self.steps is None else _count(self.steps, "steps"),
+            "every": _count(self.every, "every"),
         }
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
         if len(self.wind) % 2:
-            raise InputError("--wind needs an eastward and a northward name, as in U50M,V50M.")
+            raise InputError("`wind` needs an eastward and a northward name, as in U50M,V50M.")
 
     def replace(self, **fields: Any) -> Self:
         return dataclasses.replace(self, **fields)
@@ -92,22 +143,14 @@ class Selection:
             raise InputError(f"The selection is damaged. It may hold only: {known}.") from None
 
 
-def parse_bbox(text: str) -> Box:
-    return _box(text.replace("−", "-").split(","))
-
-
-def parse_wind(text: str) -> tuple[str, ...]:
-    return Selection(wind=tuple(text.split(",")) if text.strip() else ()).wind
-
-
-def _names(names: Any, flag: str) -> tuple[str, ...]:
+def _names(names: Any, name: str) -> tuple[str, ...]:
     names = (names,) if isinstance(names, str) else tuple(names or ())
-    if not all(isinstance(name, str) and name.strip() for name in names):
-        raise InputError(f"{flag} holds an empty name. Give the name of a variable in the file.")
-    return tuple(name.strip() for name in names)
+    if not all(isinstance(each, str) and each.strip() for each in names):
+        raise InputError(f"`{name}` holds an empty name. Give the name of a variable in the file.")
+    return tuple(each.strip() for each in names)
 
 
-def _numbers(values: Any, flag: str) -> tuple[float, ...]:
+def _numbers(values: Any, name: str) -> tuple[float, ...]:
     if isinstance(values, str | numbers.Real):
         values = (values,)
     try:
@@ -115,21 +158,21 @@ def _numbers(values: Any, flag: str) -> tuple[float, ...]:
     except (TypeError, ValueError):
         found = (math.nan,)
     if not all(map(math.isfinite, found)):
-        raise InputError(f"{flag} takes plain numbers, such as 12.5.")
+        raise InputError(f"`{name}` takes plain numbers, such as 12.5.")
     return found
 
 
-def _distinct(values: tuple, flag: str) -> tuple:
+def _distinct(values: tuple, name: str) -> tuple:
     for value in values:
         if values.count(value) > 1:
-            raise InputError(f"{flag} {value} is given twice. Give each one once.")
+            raise InputError(f"{value} is given twice in `{name}`. Give each one once.")
     return values
 
 
 def _box(values: Any) -> Box:
-    edges = _numbers(values, "--bbox")
+    edges = _numbers(values, "bbox")
     if len(edges) != 4:
-        raise InputError("--bbox takes four numbers, W,S,E,N, as in --bbox=-25,47,-11,58.")
+        raise InputError("`bbox` takes four numbers, W,S,E,N, as in `bbox=(-25, 47, -11, 58)`.")
     west, south, east, north = edges
     if south > north:
         raise InputError(
@@ -139,7 +182,7 @@ def _box(values: Any) -> Box:
     return west, south, east, north
 
 
-def _count(value: Any, flag: str) -> int:
+def _count(value: Any, name: str) -> int:
     if not isinstance(value, numbers.Integral) or int(value) < 1:
-        raise InputError(f"{flag} must be a whole number, 1 or more.")
+        raise InputError(f"`{name}` must be a whole number, 1 or more.")
     return int(value)

@@ -8,6 +8,7 @@ import xarray as xr
 from explorer import api
 from explorer.analysis.options import make_request
 from explorer.analysis.size import check_size, load_if_it_fits
+from explorer.analysis.spelling import for_command_line
 
 
 def grid(steps, side, land=0.0):
@@ -37,7 +38,9 @@ def test_the_refusal_spells_the_offer_as_flags():
     data = grid(50, 100)
     with pytest.raises(api.InputError, match="500,000 values") as refusal:
         api.fit(data)
-    box, steps_flag, steps = shlex.split(str(refusal.value).split("This part fits:")[1])
+    box, steps_flag, steps = shlex.split(
+        for_command_line(str(refusal.value)).split("This part fits:")[1]
+    )
     assert steps_flag == "--steps"
     assert check_size(make_request(data, bbox=box.removeprefix("--bbox="), steps=int(steps))).fits
 
@@ -49,5 +52,5 @@ def test_gaps_do_not_count_against_the_limit():
 
 
 def test_a_forgotten_level_is_caught():
-    with pytest.raises(api.InputError, match=r"20 variables.*--level"):
+    with pytest.raises(api.InputError, match=r"20 variables.*`levels`"):
         api.fit(grid(3, 4).expand_dims(level=np.arange(20.0)))
