@@ -12,7 +12,7 @@ from kernels.errors import InputError
 from support.made_up import grid
 
 
-@pytest.mark.parametrize(("name", "count"), [("saudi", 5500), ("storm", 2550)])
+@pytest.mark.parametrize(("name", "count"), [("saudi", 5500), ("jet", 3720), ("storm", 2550)])
 def test_each_sample_is_ready_to_fit_and_says_what_it_is(name, count):
     chosen = samples()[name]
     data = load(chosen.paths, chosen.selection)
