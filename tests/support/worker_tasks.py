@@ -2,6 +2,7 @@
 
 import os
 import queue
+import tempfile
 import time
 
 from explorer.app.jobs.job_queue import Job
@@ -55,3 +56,18 @@ def eventually(condition):
         assert time.monotonic() < deadline, "The condition never came true."
         time.sleep(0.02)
     return found
+
+
+def read_until(path):
+    path.with_suffix(".pid").write_text(str(os.getpid()))
+    return wait_for(path, lambda _: None)
+
+
+def hoard(megabytes):
+    held = b"x" * (megabytes * 10**6)
+    time.sleep(PATIENCE)
+    return len(held)
+
+
+def unpack():
+    return tempfile.mkdtemp()

@@ -7,14 +7,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from explorer.app.jobs.readers import Readers
 from explorer.app.jobs.server_limits import ServerLimits, usable_cores
-from explorer.app.jobs.worker import Task, TaskError, Worker, WorkerLostError
+from explorer.app.jobs.worker import OutOfTimeError, Task, TaskError, Worker, WorkerLostError
 from kernels.errors import InputError
 
 WORKER_LOST = (
     "The worker process stopped before it had finished: it was killed, or it ran out of memory. "
     "Try again, with a smaller selection if it happens twice."
 )
+
+
+def _too_long(seconds: float) -> str:
+    return (
+        f"It was stopped after {seconds:,g} s, this server's limit. Select fewer values, or fit "
+        "these with the command line. Whoever runs the server can raise --fit-seconds."
+    )
 
 
 @dataclass(eq=False)
@@ -33,6 +41,7 @@ class JobQueue:
 
     def __init__(self, limits: ServerLimits, rehearsal: Task | None = None) -> None:
         self.limits = limits
+        self.readers = Readers(limits)
         self._rehearsal = rehearsal
         self._lock = threading.RLock()
         self._waiting: list[Job] = []
@@ -102,6 +111,7 @@ class JobQueue:
         return Worker()
 
     def _tend_spare(self) -> None:
+        self.readers.keep(bool(self._users))
         if self._spare and not self._users:
             self._spare.close()
             self._spare = None
@@ -116,9 +126,11 @@ class JobQueue:
     def _attend(self, job: Job, worker: Worker, threads: int | None) -> None:
         value, problem, reusable = None, None, True
         try:
-            value = worker.run(job.task, job.reported, threads)
+            value = worker.run(job.task, job.reported, threads, self.limits.fit_seconds)
         except TaskError as error:
             problem = str(error)
+        except OutOfTimeError:
+            problem, reusable = _too_long(self.limits.fit_seconds), False
         except WorkerLostError:
             problem, reusable = WORKER_LOST, False
         except Exception:

@@ -1,4 +1,4 @@
-"""How much fitting one server process takes on."""
+"""How much fitting and reading one server process takes on."""
 
 import os
 from dataclasses import dataclass
@@ -26,6 +26,9 @@ class ServerLimits:
     workers: int
     waiting: int
     max_values: int | None = None
+    fit_seconds: float = 1800
+    read_seconds: float = 120
+    read_megabytes: float = 4000
 
     @classmethod
     def from_environment(cls) -> "ServerLimits":
@@ -33,4 +36,7 @@ class ServerLimits:
             workers=_positive_integer("LAGRANGIAN_FIT_WORKERS") or max(2, usable_cores() // 2),
             waiting=_positive_integer("LAGRANGIAN_FIT_QUEUE") or 40,
             max_values=_positive_integer("LAGRANGIAN_MAX_FIT_VALUES"),
+            fit_seconds=_positive_integer("LAGRANGIAN_FIT_SECONDS") or cls.fit_seconds,
+            read_seconds=_positive_integer("LAGRANGIAN_READ_SECONDS") or cls.read_seconds,
+            read_megabytes=_positive_integer("LAGRANGIAN_READ_MEGABYTES") or cls.read_megabytes,
         )

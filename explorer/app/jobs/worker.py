@@ -1,4 +1,4 @@
-"""A low-priority process that runs tasks one after another, and the server's handle on it.
+"""A process that runs tasks one after another, and the server's handle on it.
 
 It is a fresh interpreter. A fork would inherit the server's threads, and multiprocessing's spawn
 would import the server's main module, Panel and all. Pickles travel only on the private pipes
@@ -6,16 +6,22 @@ between the two.
 """
 
 import contextlib
+import math
 import os
 import pickle
 import queue
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
+import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import IO, Any
+
+import psutil
 
 from kernels.errors import InputError
 
@@ -23,6 +29,7 @@ Report = Callable[[Any], None]
 Task = Callable[[Report], Any]
 
 NICENESS = 10
+_SECONDS_BETWEEN_LOOKS = 0.1
 
 
 class TaskError(Exception):
@@ -33,13 +40,26 @@ class WorkerLostError(Exception):
     """The process ended before its task did."""
 
 
+class OutOfTimeError(WorkerLostError):
+    """The process was ended, because its task had had its time."""
+
+
+class OutOfMemoryError(WorkerLostError):
+    """The process was ended, because it had grown past its limit."""
+
+
 class Worker:
-    def __init__(self) -> None:
+    """A `patient` one has low priority: for long work, which must not slow the pages."""
+
+    def __init__(self, patient: bool = True) -> None:
+        # What a killed process had unpacked would otherwise stay on the disk.
+        self._scratch = tempfile.mkdtemp(prefix="lagrangian-worker-")
+        self._lost: type[WorkerLostError] = WorkerLostError
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-m", __name__, str(NICENESS * patient), self._scratch],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0),
+            creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0) * patient,
         )
         assert self._process.stdin and self._process.stdout
         self._tasks, self._answers = self._process.stdin, self._process.stdout
@@ -54,20 +74,48 @@ class Worker:
         with contextlib.suppress(OSError):
             _send(self._tasks, pickle.dumps((task, 1, False)))
 
-    def run(self, task: Task, report: Report, threads: int | None = None) -> Any:
-        """Block until the task ends, passing on what it reports."""
+    def run(
+        self,
+        task: Task,
+        report: Report,
+        threads: int | None = None,
+        seconds: float = math.inf,
+        memory_bytes: float = math.inf,
+    ) -> Any:
+        """Block until the task ends or passes a limit, passing on what it reports."""
         message = pickle.dumps((task, threads, True))
         try:
-            _send(self._tasks, message)
-            kind, content = pickle.load(self._answers)
-            while kind == "report":
-                report(content)
+            with self._watched(seconds, memory_bytes):
+                _send(self._tasks, message)
                 kind, content = pickle.load(self._answers)
+                while kind == "report":
+                    report(content)
+                    kind, content = pickle.load(self._answers)
         except (EOFError, OSError, pickle.UnpicklingError) as error:
-            raise WorkerLostError from error
+            raise self._lost from error
         if kind == "error":
             raise TaskError(content)
         return content
+
+    @contextlib.contextmanager
+    def _watched(self, seconds: float, memory_bytes: float) -> Iterator[None]:
+        """From outside, since a library that is stuck in its own code hears no signal."""
+        ended, deadline = threading.Event(), time.monotonic() + seconds
+
+        def watch() -> None:
+            with contextlib.suppress(psutil.Error):
+                process = psutil.Process(self.pid)
+                while not ended.wait(_SECONDS_BETWEEN_LOOKS):
+                    late = time.monotonic() > deadline
+                    if late or process.memory_info().rss > memory_bytes:
+                        self._lost = OutOfTimeError if late else OutOfMemoryError
+                        self.kill()
+
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            yield
+        finally:
+            ended.set()
 
     def kill(self) -> None:
         """Safe from any thread; `run` then raises WorkerLostError."""
@@ -79,6 +127,7 @@ class Worker:
         for pipe in (self._tasks, self._answers):
             with contextlib.suppress(OSError):
                 pipe.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
 
 
 def _send(pipe: IO[bytes], message: Any) -> None:
@@ -86,21 +135,28 @@ def _send(pipe: IO[bytes], message: Any) -> None:
     pipe.flush()
 
 
-def _listen(pending: "queue.SimpleQueue[bytes]") -> None:
+def _listen(pending: "queue.SimpleQueue[bytes]", scratch: str) -> None:
     """The pipe closes however the server ends, so no worker outlives it."""
     try:
         while True:
             pending.put(pickle.load(sys.stdin.buffer))
     finally:
+        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(0)
 
 
-def _outcome(task: Task, threads: int | None, report: Report) -> tuple[str, Any]:
+def _thread_limit(threads: int | None) -> contextlib.AbstractContextManager[Any]:
+    if threads is None:
+        return contextlib.nullcontext()
     import scipy.linalg  # noqa: F401  (a thread limit reaches only the libraries already loaded)
     from threadpoolctl import threadpool_limits
 
+    return threadpool_limits(threads)
+
+
+def _outcome(task: Task, threads: int | None, report: Report) -> tuple[str, Any]:
     try:
-        with threadpool_limits(threads):
+        with _thread_limit(threads):
             return "result", task(report)
     except InputError as error:
         return "error", str(error)
@@ -111,16 +167,17 @@ def _outcome(task: Task, threads: int | None, report: Report) -> tuple[str, Any]
         return "error", f"An unexpected {type(error).__name__}; the server's log has the details."
 
 
-def _serve() -> None:
+def _serve(niceness: int, scratch: str) -> None:
     # Before any thread starts: on Linux each thread has a priority of its own.
     if hasattr(os, "nice"):
-        os.nice(NICENESS)
+        os.nice(niceness)
+    tempfile.tempdir = scratch
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Whatever a library prints must not land among the answers.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     pending: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(pending,), daemon=True).start()
+    threading.Thread(target=_listen, args=(pending, scratch), daemon=True).start()
 
     def answer(message: tuple[str, Any]) -> None:
         try:
@@ -143,4 +200,4 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(int(sys.argv[1]), sys.argv[2])

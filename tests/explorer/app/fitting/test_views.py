@@ -174,7 +174,9 @@ def test_sessions_queue_apart_and_closing_one_frees_its_worker_and_uploads(new_u
     (upload,) = first.fits.session_files.paths(first.fits.choice)
     first.fits.start("models", Choice.of_sample())
     first.store.run_until(lambda: first.fits.activity.step)
-    (worker,) = [p for p in psutil.Process().children() if "fitting.worker" in p.cmdline()[-1]]
+    (worker,) = [
+        p for p in psutil.Process().children() if "explorer.app.jobs.worker" in p.cmdline()
+    ]
     second.fits.start("fit", TRACER)
     second.store.run_until(lambda: second.fits.activity.place)
     assert "you are number 1 in the queue" in second.text()

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from support.worker_tasks import Watched, eventually
 
 @pytest.fixture(autouse=True)
 def importable_tasks(monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(Path(tasks.__file__).parents[1]))
+    monkeypatch.setenv("PYTHONPATH", str(Path(tasks.__file__).parents[1]), prepend=os.pathsep)
 
 
 @pytest.fixture
@@ -121,11 +122,53 @@ def test_a_worker_does_not_outlive_a_killed_server(tmp_path):
     eventually(lambda: has_ended(pid))
 
 
+def test_a_fit_that_passes_the_time_limit_is_stopped_and_says_so(tmp_path):
+    queue = JobQueue(ServerLimits(workers=1, waiting=2, fit_seconds=0.3))
+    kind, reason = submitted(queue, partial(tasks.wait_for, tmp_path / "never")).end()
+    assert kind == "failed"
+    assert reason.startswith("It was stopped after 0.3 s")
+
+
+def test_a_killed_reader_costs_its_own_caller_an_answer_and_nobody_else(jobs, tmp_path):
+    jobs.join()
+    scratch = Path(jobs.readers.run(tasks.unpack))
+    with ThreadPoolExecutor(2) as pool:
+        doomed = pool.submit(jobs.readers.run, partial(tasks.read_until, tmp_path / "a"))
+        pid = eventually(lambda: "".join(map(Path.read_text, tmp_path.glob("a.pid"))))
+        other = pool.submit(jobs.readers.run, partial(tasks.read_until, tmp_path / "b"))
+        eventually((tmp_path / "b.pid").exists)
+        assert scratch.exists()
+        psutil.Process(int(pid)).kill()
+        with pytest.raises(InputError, match="reading these data stopped"):
+            doomed.result()
+        (tmp_path / "b").touch()
+        assert other.result() == "released"
+    assert not scratch.exists()
+    survivor = jobs.readers.run(os.getpid)
+    assert survivor == int((tmp_path / "b.pid").read_text())
+    jobs.leave()
+    assert not psutil.pid_exists(survivor)
+
+
+@pytest.mark.parametrize(
+    ("limit", "words"),
+    [({"read_seconds": 0.3}, "more than 0.3 s"), ({"read_megabytes": 150}, "more than 150 MB")],
+)
+def test_a_reader_is_ended_at_its_limits(limit, words):
+    readers = JobQueue(ServerLimits(workers=1, waiting=1, **limit)).readers
+    with pytest.raises(InputError, match=words):
+        readers.run(partial(tasks.hoard, 200))
+    assert readers.pids == []
+
+
 def test_limits_come_from_the_environment(monkeypatch):
     monkeypatch.setenv("LAGRANGIAN_FIT_WORKERS", "3")
     monkeypatch.setenv("LAGRANGIAN_FIT_QUEUE", "7")
     monkeypatch.setenv("LAGRANGIAN_MAX_FIT_VALUES", "9000")
-    assert ServerLimits.from_environment() == ServerLimits(3, 7, 9000)
+    monkeypatch.setenv("LAGRANGIAN_FIT_SECONDS", "60")
+    monkeypatch.setenv("LAGRANGIAN_READ_SECONDS", "5")
+    monkeypatch.setenv("LAGRANGIAN_READ_MEGABYTES", "800")
+    assert ServerLimits.from_environment() == ServerLimits(3, 7, 9000, 60, 5, 800)
     monkeypatch.setenv("LAGRANGIAN_FIT_QUEUE", "none")
     with pytest.raises(InputError, match=r"LAGRANGIAN_FIT_QUEUE.*whole number"):
         ServerLimits.from_environment()
