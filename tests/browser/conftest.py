@@ -1,10 +1,8 @@
 """One server and one browser for all the browser tests."""
 
-from urllib.parse import urlsplit
-
 import pytest
 
-from support.browser import PATIENCE_MS, find_chromium, launch, serving, settled
+from support.browser import PATIENCE_MS, find_chromium, launch, serving, settled, watch_for_faults
 
 
 @pytest.fixture(scope="session")
@@ -26,27 +24,26 @@ def server(browser):
 
 
 @pytest.fixture
-def open_app(browser, server):
-    """Opens pages, and fails the test on a foreign request, a script error or a traceback."""
-    contexts, faults = [], []
+def faults():
+    """What the pages did wrong. A test that causes a fault on purpose takes it out."""
+    return []
+
+
+@pytest.fixture
+def open_app(browser, server, faults):
+    """Opens pages, and fails the test on an outside request, a console error or a traceback."""
+    contexts = []
     log_start = len(server.log.read_text())
 
-    def open_page(view="fields", state="", size=(1366, 768), dark=False, url=None):
-        pairs = ",".join(filter(None, [f"view:{view}", state, "v:1"]))
+    def open_page(view="fields", state="", size=(1366, 768), dark=False, url=None, touch=False):
+        pairs = ",".join(filter(None, [f"view:{view}", state, "v:2"]))
         url = url or f"{server.url}?s={pairs}{'&theme=dark' if dark else ''}"
-
-        def check_host(address):
-            parts = urlsplit(address)
-            if parts.scheme not in ("data", "blob") and parts.netloc != urlsplit(url).netloc:
-                faults.append(f"request to {address}")
-
-        context = browser.new_context(viewport={"width": size[0], "height": size[1]})
+        viewport = {"width": size[0], "height": size[1]}
+        context = browser.new_context(viewport=viewport, has_touch=touch, is_mobile=touch)
         context.set_default_timeout(PATIENCE_MS)
         contexts.append(context)
         page = context.new_page()
-        page.on("request", lambda request: check_host(request.url))
-        page.on("websocket", lambda socket: check_host(socket.url))
-        page.on("pageerror", lambda error: faults.append(f"script error: {error.stack or error}"))
+        watch_for_faults(page, url, faults)
         page.goto(url)
         settled(page)
         return page

@@ -96,7 +96,7 @@ def test_a_reload_loses_nothing_and_a_damaged_link_gives_the_defaults(open_app):
     press(page, "Pin")
     set_slider(page, "u1", -0.25)
     press(page, "Z₁, Z₁", "radio")
-    page.wait_for_url(re.compile(r"pair:11,.*u1:-0\.25,pin\.model:M3,v:1$"))
+    page.wait_for_url(re.compile(r"pair:11,.*u1:-0\.25,pin\.model:M3,v:2$"))
     before = plot_pixels(page)
     page.reload()
     settled(page)
@@ -115,7 +115,7 @@ def test_the_players_run_and_a_heatmap_cell_opens_its_lag_plane(open_app):
     press(page, "Paper's Figure 1", "radio")
     assert tiles_shown(page) == [4, 5]
     page.get_by_role("button", name="Play").click()
-    page.wait_for_url(re.compile("layout:player,time:[1-4]"))
+    page.wait_for_url(re.compile("layout:player,time:"))
     assert tiles_shown(page) == [1, 2]
     press(page, "Pause")
 
@@ -207,11 +207,14 @@ def test_the_figure_fits_a_projector_and_a_tablet_in_both_themes(open_app):
     assert "theme=dark" in page.url
 
 
-def test_the_projects_own_command_serves_the_page_with_no_foreign_request(open_app):
+def test_the_projects_own_command_serves_the_page_with_no_foreign_request(open_app, faults):
     with serving(OWN_SERVE) as server:
         page = open_app(url=server.url)
         for title in page.get_by_role("tab").all_inner_texts():
             open_tab(page, title)
         expect(page.locator(".notice")).to_have_count(0)
         assert "Traceback" not in server.log.read_text()
+        assert faults == []
     expect(page.locator(".notice")).to_contain_text("connection to the server was lost")
+    page.close()
+    faults.clear()

@@ -10,6 +10,7 @@ import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import psutil
 
@@ -35,7 +36,40 @@ def find_chromium():
 
 
 def launch(playwright):
-    return playwright.chromium.launch(executable_path=find_chromium(), args=["--disable-gpu"])
+    """A browser that can find no host but this one, like one in a room without the internet."""
+    offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1"
+    flags = ["--disable-gpu", "--no-proxy-server", offline]
+    return playwright.chromium.launch(executable_path=find_chromium(), args=flags)
+
+
+def watch_for_faults(page, url, faults):
+    """Add to `faults` each outside request, script error, console error and warning of Bokeh's."""
+
+    def check_host(address):
+        parts = urlsplit(address)
+        if parts.scheme not in ("data", "blob") and parts.netloc != urlsplit(url).netloc:
+            faults.append(f"request to {address}")
+
+    def check_console(message):
+        if message.type == "error" or (message.type == "warning" and "[bokeh" in message.text):
+            faults.append(f"console: {message.text} {message.location['url']}")
+
+    page.on("request", lambda request: check_host(request.url))
+    page.on("websocket", lambda socket: check_host(socket.url))
+    page.on("pageerror", lambda error: faults.append(f"script error: {error.stack or error}"))
+    page.on("console", check_console)
+
+
+def accessibility_faults(page):
+    """What axe-core finds serious or critical in the page as it stands, a line for each."""
+    from axe_playwright_python.sync_playwright import Axe
+
+    return [
+        f"{rule['id']}: {node['html'][:200]} {node['failureSummary']}"
+        for rule in Axe().run(page).response["violations"]
+        for node in rule["nodes"]
+        if node["impact"] in ("serious", "critical")
+    ]
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import re
 from typing import Any
 
 import panel as pn
@@ -10,10 +11,11 @@ import panel_material_ui as pmui
 import param
 from jinja2 import Template
 from panel.custom import Child
+from panel.io.resources import get_dist_path
 
 from explorer.app.shell import theme
 from explorer.app.shell.component import Component, joined
-from explorer.app.shell.scene import Scene
+from explorer.app.shell.scene import Scene, data_in
 from explorer.app.shell.sidebar import Sidebar
 from explorer.app.shell.store import Store
 from explorer.app.shell.toolbar import Toolbar
@@ -34,10 +36,11 @@ class Frame(Component):
 
     tabs = param.List(doc="The key and title of each view.")
     view_key = param.String(doc="The open view.")
-    has_sidebar = param.Boolean(doc="Whether the open view shows the side panel.")
+    has_sidebar = param.Boolean(doc="Whether the side panel is open, unless the user says.")
     has_tools = param.Boolean(doc="Whether the open view has a toolbar and the formula.")
     waiting_for = param.String(doc="Said in place of a view that is not drawn yet.")
     notices = param.List(doc="The latest notices, as (serial number, level, text).")
+    outdated = param.Integer(doc="Errors and warnings up to this serial number are over.")
     dark = param.Boolean(doc="Whether the browser shows the dark theme.")
     theme_config = param.Dict(doc="Material widgets look for this in their ancestors.")
 
@@ -47,7 +50,7 @@ class Frame(Component):
     formula = Child()
     material_theme = Child(doc="Unseen; it passes the theme on to widgets and figures.")
 
-    _esm = joined("shared.js", "export.js", "frame.js")
+    _esm = joined("shared.js", "export.js", "address.js", "connection.js", "frame.js")
     _stylesheets = [joined("shared.css", "frame.css")]  # noqa: RUF012
 
     def __init__(self, store: Store) -> None:
@@ -73,12 +76,13 @@ class Frame(Component):
         self.param.watch(lambda event: store.param.update(dark=event.new), "dark")
         store.param.watch(self._follow_drawn, "drawn")
         store.follow(self._follow_scene)
-        store.param.watch(self._follow_notices, "notice_count")
+        store.param.watch(self._follow_scene, "sliders_wanted")
+        store.param.watch(self._follow_notices, ["notice_count", "outdated"])
         store.param.watch(self._follow_failure, "failures")
         self._follow_scene()
 
     def _follow_scene(self, *_: object) -> None:
-        scene = self._store.scene
+        store, scene = self._store, self._store.scene
         if scene.view in self._view_boxes:
             waiting_for = ""
         elif scene.view == "fields" and not simulation.field.cache_info().currsize:
@@ -87,7 +91,7 @@ class Frame(Component):
             waiting_for = f"Opening {VIEWS[scene.view].title}…"
         self.param.update(
             view_key=scene.view,
-            has_sidebar=VIEWS[scene.view].sidebar or bool(scene.lesson),
+            has_sidebar=VIEWS[scene.view].sidebar or bool(scene.lesson) or store.sliders_wanted,
             waiting_for=waiting_for,
         )
 
@@ -112,10 +116,13 @@ class Frame(Component):
     def _follow_notices(self, *_: object) -> None:
         latest = list(self._store.notices)[-3:]
         first = self._store.notice_count - len(latest) + 1
-        self.notices = [[serial, *notice] for serial, notice in enumerate(latest, first)]
+        notices = [[serial, *notice] for serial, notice in enumerate(latest, first)]
+        self.param.update(notices=notices, outdated=self._store.outdated)
 
-    def receive_ready(self, _: None) -> None:
+    def receive_ready(self, tab_id: object) -> None:
         """Its answer tells the browser that the first picture has been sent."""
+        sound = isinstance(tab_id, str) and re.fullmatch("[0-9a-f]{32}", tab_id)
+        self._store.identify(str(tab_id) if sound else self._store.tab_id)
 
     def receive_view(self, key: str) -> None:
         self._store.open(key)
@@ -145,13 +152,14 @@ class Frame(Component):
 
 def open_page(arguments: dict[str, Any]) -> Frame:
     """The page for a request's query arguments. A damaged link gives the defaults and a notice."""
-    scene, damage = Scene(), None
+    scene, data, damage = Scene(), {}, None
     if "s" in arguments:
+        link = arguments["s"][-1].decode(errors="replace")
         try:
-            scene = Scene.from_link(arguments["s"][-1].decode(errors="replace"))
+            scene, data = Scene.from_link(link), data_in(link)
         except InputError as error:
             damage = f"This link is damaged, so the page shows its defaults. {error}"
-    store = Store(scene, dark=arguments.get("theme") == [b"dark"])
+    store = Store(scene, dark=arguments.get("theme") == [b"dark"], data_link=data)
     frame = Frame(store)
     if damage:
         store.notify(damage, "warning")
@@ -170,6 +178,9 @@ def serve() -> None:
     """Fill the document of the session that is starting."""
     pn.extension("katex")
     document = pn.state.curdoc
+    # Panel sets this as it writes the HTML. A session that expired while a slow browser loaded is
+    # made again for the websocket, with no HTML, and would take its style sheets from Panel's CDN.
+    document.template_variables["dist_url"] = get_dist_path()
     frame = open_page(pn.state.session_args)
     frame.server_doc(document, title="Lagrangian Explorer", location=False)
     pn.state.onload(lambda: _send_at_once(document))

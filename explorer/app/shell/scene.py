@@ -2,24 +2,28 @@
 
 A link holds `name:value` pairs for whatever differs from the defaults, so the defaults are part
 of the format. The version comes last: a link that was cut short has lost it, and is refused.
+
+Version 2 adds the `data.` pairs and times between steps. A link of version 1 reads as it stands.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import unquote
 
 from explorer.app.sliders.controls import check_fields, check_names, control, controls_of, spell
 from explorer.app.sliders.state import CONTROLS, Sliders
 from explorer.app.views.registry import VIEWS
 from kernels.errors import InputError
 
-LINK_VERSION = 1
+LINK_VERSION = 2
 MAX_LINK_LENGTH = 8000
 LESSON_NAME = re.compile(r"[A-Za-z0-9_-]{1,80}")
-_PIN = "pin."
+_PIN, _DATA = "pin.", "data."
 
 
 # fmt: off
@@ -34,7 +38,8 @@ class Scene:
     layout: str = control("times", "Layout", "All five times, one at a time, or the paper's rows.",
                           options={"times": "Five times", "player": "Player",
                                    "paper": "Paper's Figure 1"})
-    time: int = control(0, "Time", "The step that the player shows.", symbol="t", high=4, step=1)
+    time: float = control(0.0, "Time", "The moment that the maps show, in steps.",
+                          symbol="t", high=4, step=0.02)
     panel: str = control("sliders", "Layout", "Your sliders, or the paper's nine scenarios.",
                          options={"sliders": "Current sliders", "paper": "Paper's Figure 2"})
     pair: str = control("12", "Variables", "Which two variables are compared.",
@@ -64,7 +69,8 @@ class Scene:
             return {"": self.sliders}
         return {"Pinned": self.pinned, "Now": self.sliders}
 
-    def to_link(self) -> str:
+    def to_link(self, data: Mapping[str, str] | None = None) -> str:
+        """`data` names the data to fit. It is left out if it would make the link too long."""
         pairs = _departures(self, OPTIONS) + _departures(self.sliders, CONTROLS)
         if self.pinned is not None:
             # The model is always named, so that a pin of the defaults is not lost.
@@ -72,22 +78,15 @@ class Scene:
             pairs += [(_PIN + name, value) for name, value in pinned.items()]
         if self.lesson:
             pairs.append(("lesson", self.lesson))
+        pairs += [(_DATA + name, _escaped(text)) for name, text in (data or {}).items()]
         pairs.append(("v", LINK_VERSION))
-        return ",".join(f"{name}:{spell(value)}" for name, value in pairs)
+        link = ",".join(f"{name}:{spell(value)}" for name, value in pairs)
+        return link if len(link) <= MAX_LINK_LENGTH else self.to_link()
 
     @classmethod
     def from_link(cls, link: str) -> Scene:
         """The scene of a link; InputError if any part of it is wrong."""
-        if len(link) > MAX_LINK_LENGTH:
-            raise InputError("It is longer than any link that this page writes.")
-        *pairs, (last, _, version) = (part.partition(":") for part in link.split(","))
-        if last != "v" or not re.fullmatch(r"[1-9][0-9]{0,3}", version):
-            raise InputError("Its end is missing or garbled. Copy the whole link again.")
-        if int(version) > LINK_VERSION:
-            raise InputError("It was made by a later release. Update Lagrangian Explorer.")
-        texts = {name: text for name, _, text in pairs}
-        if len(texts) < len(pairs):
-            raise InputError("It gives one setting twice.")
+        texts = {name: text for name, text in _pairs(link).items() if not name.startswith(_DATA)}
         pins = [_PIN + name for name in CONTROLS]
         check_names(texts, [*OPTIONS, *CONTROLS, *pins, "lesson"], "setting")
 
@@ -105,6 +104,30 @@ class Scene:
 
 
 OPTIONS = controls_of(Scene)
+
+
+def data_in(link: str) -> dict[str, str]:
+    """The `data` that `Scene.to_link` was given. The fitting tabs judge what it says."""
+    pairs = _pairs(link).items()
+    return {name[len(_DATA) :]: unquote(text) for name, text in pairs if name.startswith(_DATA)}
+
+
+def _escaped(text: str) -> str:
+    return text.replace("%", "%25").replace(",", "%2C")
+
+
+def _pairs(link: str) -> dict[str, str]:
+    if len(link) > MAX_LINK_LENGTH:
+        raise InputError("It is longer than any link that this page writes.")
+    *pairs, (last, _, version) = (part.partition(":") for part in link.split(","))
+    if last != "v" or not re.fullmatch(r"[1-9][0-9]{0,3}", version):
+        raise InputError("Its end is missing or garbled. Copy the whole link again.")
+    if int(version) > LINK_VERSION:
+        raise InputError("It was made by a later release. Update Lagrangian Explorer.")
+    texts = {name: text for name, _, text in pairs}
+    if len(texts) < len(pairs):
+        raise InputError("It gives one setting twice.")
+    return texts
 
 
 def _departures(state: object, controls: dict[str, Any]) -> list[tuple[str, Any]]:

@@ -45,11 +45,13 @@ class Sidebar(Component):
         self._library: lessons.Library | None = None
         store.always_drawn.append(self)
         store.follow(self._follow)
+        store.param.watch(lambda _: self._follow(), "data_link")
         self._follow()
 
     def _follow(self) -> None:
         scene = self._store.scene
-        self.param.update(state=json.dumps(_state(scene)), address=scene.to_link())
+        address = scene.to_link(self._store.data_link)
+        self.param.update(state=json.dumps(_state(scene)), address=address)
 
     def compute(self, scene: Scene) -> dict[str, Any]:
         if self._library is None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import secrets
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -43,9 +44,19 @@ class Store(param.Parameterized):
     failures = param.Integer(default=0, doc="How many redraws have failed.")
     dark = param.Boolean(default=False, doc="Whether the page is in its dark theme.")
     notice_count = param.Integer(default=0, doc="How many notices there have been.")
+    outdated = param.Integer(default=0, doc="Errors among the first so many notices are over.")
+    data_link = param.Dict(doc="The data to fit, as names and texts that the link carries.")
+    sliders_wanted = param.Boolean(doc="Unfolds the side panel on the tabs that fold it away.")
 
-    def __init__(self, scene: Scene | None = None, dark: bool = False) -> None:
-        super().__init__(scene=scene or Scene(), dark=dark)
+    def __init__(
+        self,
+        scene: Scene | None = None,
+        dark: bool = False,
+        data_link: dict[str, str] | None = None,
+    ) -> None:
+        super().__init__(scene=scene or Scene(), dark=dark, data_link=data_link or {})
+        # A secret of the browser's tab that outlives a reload. It is set before any view is built.
+        self.tab_id = secrets.token_hex(16)
         document = pn.state.curdoc
         self._document: Document | None = (
             document if document is not None and document.session_context else None
@@ -58,6 +69,7 @@ class Store(param.Parameterized):
         self._closers: list[Callable[[], object]] = []
         self._waiting: list[Callable[[], object]] = []
         self._drawing = self._stale = False
+        self._awaited: set[str] = set()  # from the browser, before the first redraw
         self._wanted_rho = self.sliders.rho
         self.param.watch(lambda _: self.redraw(), "scene")
         if self._document is not None:
@@ -65,7 +77,19 @@ class Store(param.Parameterized):
             self._document.on_session_destroyed(lambda _: self.close())
             # Panel discards held changes until the browser says that it has the document.
             self._drawing = self._stale = True
-            pn.state.onload(self._finish)
+            self._awaited = {"document", "tab"}
+            pn.state.onload(lambda: self._arrived("document"))
+
+    def identify(self, tab_id: str) -> None:
+        """Take the id that the browser keeps for its tab."""
+        if "tab" in self._awaited:
+            self.tab_id = tab_id
+            self._arrived("tab")
+
+    def _arrived(self, what: str) -> None:
+        self._awaited.remove(what)
+        if not self._awaited:
+            self._finish()
 
     @property
     def sliders(self) -> Sliders:
@@ -115,6 +139,10 @@ class Store(param.Parameterized):
         """Show plain text. The level is info, success, warning or error."""
         self.notices.append((level, text))
         self.notice_count += 1
+
+    def clear_errors(self) -> None:
+        """Take errors and warnings off the page, since the user has tried something else."""
+        self.outdated = self.notice_count
 
     def report(self, error: BaseException) -> None:
         if isinstance(error, InputError):

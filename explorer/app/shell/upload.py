@@ -49,6 +49,7 @@ def file_input(store: Store, label: str, limit: int, remedy: str, multiple: bool
         elif message["status"] == "finished" and not received:
             refusal = _EMPTY
         else:
+            store.clear_errors()
             handle(message)
             return
         widget._buffer.clear()

@@ -50,10 +50,10 @@ def lay_out(scene: Scene) -> tuple[dict[str, list[Tile]], tuple[str, ...]]:
     states = scenarios(scene)
     if scene.layout == "player":
         rows = {
-            caption: [Tile(sliders, k, scene.time) for k in range(2)]
+            caption: [Tile(sliders, k, round(scene.time)) for k in range(2)]
             for caption, sliders in states.items()
         }
-        return rows, tuple(f"{name} at t = {scene.time}" for name in NAMES)
+        return rows, tuple(f"{name} at t = {round(scene.time)}" for name in NAMES)
     if scene.layout == "paper":
         series = {"Z₁": (states["0"], 0)} | {f"Z₂, {c}": (each, 1) for c, each in states.items()}
     else:

@@ -123,10 +123,11 @@ class ParcelsView(View):
             LegendItem(label="pinned", renderers=[self.pinned.gaps]),
         ]
         self._gaps_pane = pn.pane.Bokeh(self.gaps, sizing_mode="stretch_both", margin=0)
+        self._row = pn.Row(sizing_mode="stretch_both")
         self._parting = 0.0
 
     def __panel__(self) -> Any:
-        return pn.Row(self.pinned.pane, self.now.pane, self._gaps_pane, sizing_mode="stretch_both")
+        return self._row
 
     def compute(self, scene: Scene) -> list[np.ndarray]:
         return [velocities(sliders) for sliders in scene.compared.values()]
@@ -135,9 +136,14 @@ class ParcelsView(View):
         swarms = (self.pinned, self.now)[-len(result) :]
         for swarm, caption, draws in zip(swarms, scene.compared, result, strict=True):
             swarm.show(caption, draws)
-        self._gaps_pane.visible = any(each.model != "M2" for each in scene.compared.values())
+        # Left out rather than hidden: a plot with no size cannot work out its ranges.
+        panes = [swarm.pane for swarm in swarms]
+        if any(each.model != "M2" for each in scene.compared.values()):
+            panes.append(self._gaps_pane)
+        if panes != self._row.objects:
+            self._row.objects = panes
         halving, pinned = self.gaps.legend[0].items
-        pinned.visible = self.pinned.gaps.visible = self.pinned.pane.visible = len(result) > 1
+        pinned.visible = self.pinned.gaps.visible = len(result) > 1
         halving.visible = self.ring.visible = scene.sliders.model in ("M2", "M3")
         angle, radius = np.linspace(0, 2 * np.pi, 61), half_distance(scene.sliders)
         replace_data(self.ring.data_source, x=radius * np.cos(angle), y=radius * np.sin(angle))

@@ -26,17 +26,9 @@ from explorer.app.shell.theme import FONT, inked, new_figure
 GAP = 0.06  # between tiles, which are 1 wide; it is rounded to whole cells
 
 _IMAGE = ("image", "x", "y", "dw", "dh")
-_LABEL = (
-    "x",
-    "y",
-    "text",
-    "x_offset",
-    "y_offset",
-    "anchor",
-    "angle",
-    "text_font_size",
-    "text_font_style",
-)
+_LABEL = ("x", "y", "text", "x_offset", "y_offset", "anchor", "angle")
+# A glyph for each: Bokeh can paint new labels before a column of fonts arrives, and then throws.
+_FONTS = {"tick": ("12px", "normal"), "axis": ("13px", "normal"), "title": ("15px", "bold")}
 _LOCATE = """
 const [low, high, step, pitch] = scale.data.extent[0]
 const position = low + (value - Math.floor(value / pitch) * pitch) * (high - low)
@@ -65,7 +57,7 @@ class Tiles:
         self.images = np.empty((0, 0, 1, 1))
         self.source = ColumnDataSource(_columns([], _IMAGE), name=name)
         self._pitch = 1.0
-        self._labels = ColumnDataSource(_columns([], _LABEL))
+        self._labels = {role: ColumnDataSource(_columns([], _LABEL)) for role in _FONTS}
         self._bar = ColumnDataSource(_columns([], _IMAGE))
         self._bounds = ColumnDataSource({"x": [0, 1], "y": [0, 1], "extent": [[0, 1, 1, 1]] * 2})
         self._mapper = LinearColorMapper(palette=["#000000"], low=0, high=1, nan_color=(0, 0, 0, 0))
@@ -81,13 +73,16 @@ class Tiles:
         )
         tiles = plot.image(source=self.source, color_mapper=self._mapper)
         plot.image(source=self._bar, color_mapper=self._mapper)
-        labels = plot.text(
-            source=self._labels,
-            level="overlay",  # spills into the borders, and is not repainted with the images
-            text_font={"value": FONT},
-            **{name: name for name in _LABEL if name not in ("x", "y", "text")},
-        )
-        inked(store, labels.glyph, "text_color")
+        for role, (size, style) in _FONTS.items():
+            labels = plot.text(
+                source=self._labels[role],
+                level="overlay",  # spills into the borders, and is not repainted with the images
+                text_font={"value": FONT},
+                text_font_size=size,
+                text_font_style=style,
+                **{name: name for name in _LABEL if name not in ("x", "y", "text")},
+            )
+            inked(store, labels.glyph, "text_color")
 
         position = CustomJSHover(args={"scale": self._bounds}, code=_LOCATE)
         tooltips = list(zip(hover_labels, ("$x{at}", "$y{at}", "@image{0.000}"), strict=True))
@@ -159,16 +154,15 @@ class Tiles:
         rows, columns = len(given.rows), len(given.columns)
         right, bottom = (columns - 1) * self._pitch + 1, -(rows - 1) * self._pitch
         bar_width = 0.03 * max(rows, 0.6 * columns)
-        labels: list[tuple[Any, ...]] = []
+        labels: dict[str, list[tuple[Any, ...]]] = {role: [] for role in _FONTS}
 
         def write(
             x: float, y: float, text: str, shift: tuple[int, int], align: str, role: str = "tick"
         ) -> None:
-            size, style = {"tick": (12, "normal"), "axis": (13, "normal")}.get(role, (15, "bold"))
             angle = np.pi / 2 if align == "upright" else 0
             anchor = "center" if align == "upright" else align
             if text:
-                labels.append((x, y, text, *shift, anchor, angle, f"{size}px", style))
+                labels[role].append((x, y, text, *shift, anchor, angle))
 
         low, high = given.extent
         two_lines = bool(given.title) and any(given.columns)
@@ -205,7 +199,8 @@ class Tiles:
             min_border_left=64 if any(given.rows) else 44, min_border_top=46 if two_lines else 26
         )
         self._mapper.update(low=lowest, high=highest)
-        self._labels.data = _columns(labels, _LABEL)
+        for role, records in labels.items():
+            self._labels[role].data = _columns(records, _LABEL)
         ramp = np.linspace(lowest, highest, 128, dtype=np.float32)[:, None]
         self._bar.data = _columns([(ramp, left, bottom, width, height)], _IMAGE)
         self._bounds.data = {

@@ -2,13 +2,14 @@
 
 export function render({model, el, view}) {
   const page = document.documentElement
-  const server = channel(model)
+  const server = channel(model, () => bar.arrived())
+  const bar = addressBar(model, (key) => server.send("view", key))
   document.getElementById("splash")?.remove()
 
   const notices = html("div", {class: "notices", role: "status"})
-  function notify(level, text) {
-    if ([...notices.children].some((each) => each.textContent === text)) return
-    const notice = html("div", {class: `notice ${level}`}, html("span", {}, text),
+  function notify(level, text, serial = model.outdated + 1) {
+    for (const each of [...notices.children]) if (each.textContent === text) each.remove()
+    const notice = html("div", {class: `notice ${level}`, "data-serial": serial}, html("span", {}, text),
       html("button", {class: "quiet", "aria-label": "Dismiss", onclick: () => notice.remove()}, icon("close")))
     notices.append(notice)
     if (notices.children.length > 3) notices.firstChild.remove()
@@ -16,24 +17,9 @@ export function render({model, el, view}) {
   }
   let lastNotice = 0
   function showNotices() {
-    for (const [serial, level, text] of model.notices) if (serial > lastNotice) notify(level, text)
+    for (const [serial, level, text] of model.notices) if (serial > lastNotice) notify(level, text, serial)
     lastNotice = model.notices.at(-1)?.[0] ?? 0
-  }
-
-  let addressTimer = null
-  function address() {
-    const others = new URLSearchParams(location.search)
-    others.delete("s")
-    // Colons and commas are legal in a query, and far easier to read unescaped.
-    const state = encodeURIComponent(model.sidebar.data.address).replaceAll("%3A", ":").replaceAll("%2C", ",")
-    return `${location.origin}${location.pathname}?${[others.toString(), `s=${state}`].filter(Boolean).join("&")}`
-  }
-  // Browsers refuse a page that rewrites its address at the rate of a drag.
-  function showAddress() {
-    addressTimer ??= setTimeout(() => {
-      addressTimer = null
-      history.replaceState(null, "", address())
-    }, 350)
+    for (const each of notices.querySelectorAll(".error, .warning")) if (each.dataset.serial <= model.outdated) each.remove()
   }
 
   const dialogTitle = html("h2", {id: "dialog-title"})
@@ -92,8 +78,8 @@ export function render({model, el, view}) {
     page.dataset.theme = model.dark ? "dark" : "light"
     const url = new URL(location)
     url.searchParams.set("theme", model.dark ? "dark" : "default")
-    history.replaceState(null, "", url)
-    history.replaceState(null, "", address())
+    history.replaceState(history.state, "", url)
+    bar.write()
   }
 
   const tabs = model.tabs.map(([key, title], k) => html("button", {role: "tab", "data-view": key,
@@ -104,20 +90,24 @@ export function render({model, el, view}) {
     }}, title))
   const tool = (name, label, attributes, words = false) => html("button",
     {class: "quiet", title: label, "aria-label": label, ...attributes}, icon(name), words && html("span", {}, label))
-  let folded = false
-  const fold = tool("sidebar", "Show or hide the side panel", {onclick() { folded = !folded; showView() }})
+  let unfolded = model.has_sidebar
+  const fold = tool("sidebar", "Sliders and lessons", {onclick() { unfolded = !unfolded; showView() }})
   const aside = html("aside", {"aria-label": "Sliders and lessons"}, model.get_child("sidebar"))
   const above = html("div", {class: "above"}, model.get_child("toolbar"))
   const below = html("div", {class: "below"}, model.get_child("formula"))
   const waiting = html("p", {class: "waiting", role: "status"})
+
+  // The view comes first, so that the Tab key reaches it without passing every slider.
+  const body = html("div", {class: "body"},
+    html("main", {}, above, html("div", {class: "stage"}, model.get_child("stage")), below, waiting), aside)
 
   function showView() {
     for (const tab of tabs) {
       tab.setAttribute("aria-selected", tab.dataset.view === model.view_key)
       tab.tabIndex = tab.dataset.view === model.view_key ? 0 : -1
     }
-    aside.hidden = folded || !model.has_sidebar
-    fold.disabled = !model.has_sidebar
+    aside.hidden = !unfolded
+    fold.setAttribute("aria-expanded", unfolded)
     above.hidden = below.hidden = !model.has_tools
     waiting.hidden = !model.waiting_for
     setText(waiting, model.waiting_for)
@@ -127,20 +117,22 @@ export function render({model, el, view}) {
   el.append(
     html("header", {}, fold, html("h1", {}, "Lagrangian ", html("span", {}, "Explorer")),
       html("div", {role: "tablist", "aria-label": "Views"}, tabs),
-      tool("link", "Link", {onclick: () => showText("A link to this picture", address())}, true),
+      tool("link", "Link", {onclick: () => showText("A link to this picture", bar.address())}, true),
       tool("download", "Download", {popovertarget: "downloads"}, true), downloads,
       tool("theme", "Light or dark", {onclick: toggleTheme})),
-    html("div", {class: "body"}, aside,
-      html("main", {}, above, html("div", {class: "stage"}, model.get_child("stage")), below, waiting)),
-    notices, dialog, html("div", {hidden: true}, model.get_child("material_theme")))
+    body, notices, dialog, html("div", {hidden: true}, model.get_child("material_theme")))
 
-  model.on(["view_key", "has_sidebar", "has_tools", "waiting_for"], showView)
-  model.on("notices", showNotices)
-  model.on("sidebar.data.address", showAddress)
-  model.document.on_event("connection_lost", () =>
-    notify("error", "The connection to the server was lost. Reload the page: its address holds your sliders."))
+  model.on("has_sidebar", () => { unfolded = model.has_sidebar; showView() })
+  model.on(["view_key", "has_tools", "waiting_for"], showView)
+  model.on(["notices", "outdated"], showNotices)
+  model.document.on_event("connection_lost", () => {
+    bar.write()
+    body.inert = true
+    const next = reloadWhenBack() ? "The page will carry on by itself when the server answers." : "Reload the page to carry on."
+    notify("error", `The connection to the server was lost. ${next}`)
+  })
   model.dark = page.dataset.theme === "dark"
   showView()
   showNotices()
-  server.send("ready")
+  server.send("ready", tabId())
 }

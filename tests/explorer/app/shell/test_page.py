@@ -17,14 +17,14 @@ def test_the_page_is_made_before_any_heavy_library_is_imported():
 
 def test_a_damaged_link_is_not_partly_applied():
     frame = open_page({"s": [b"u1:0.3,rho:7,v:1"]})
-    assert frame.sidebar.address == "v:1"
+    assert frame.sidebar.address == "v:2"
     assert "damaged" in frame.notices[0][2]
 
 
 def test_a_bad_message_is_answered_with_a_notice_and_changes_nothing():
     frame = open_page({})
     frame.sidebar._handle_msg({"sliders": {"u1": 0.3, "grid": 10**6}, "serial": 4})
-    assert (frame.sidebar.address, frame.sidebar.answered) == ("v:1", 4)
+    assert (frame.sidebar.address, frame.sidebar.answered) == ("v:2", 4)
     assert "grid must be" in frame.notices[0][2]
 
 

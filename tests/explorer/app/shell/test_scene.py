@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from explorer.app.shell.scene import OPTIONS, Scene
+from explorer.app.shell.scene import OPTIONS, Scene, data_in
 from explorer.app.sliders.presets import PRESETS
 from explorer.app.sliders.state import Sliders
 from kernels.errors import InputError
@@ -22,6 +22,11 @@ range1:0.23 range2:0.23 smoothness1:0.5 smoothness2:1.5 variance1:1 variance2:1 
 alpha:2 xi:0.8 b:0.8 vertical:false height:0.2 w1:-0.05 w2:0.05 dependence_w:0.9
 split:0 cross_uv:0 cross_vu:0 seed:2 grid:50 km:360 hours:1 v:1
 """
+# Nor this one.
+VERSION_2 = (
+    "layout:player,time:1.5,dependence:-0.9,pin.model:M3,"
+    "data.files:a%2Cb 100%25.nc,data.start:2020-01-01T10:00,v:2"
+)
 
 any_scene = st.builds(
     Scene,
@@ -40,6 +45,23 @@ def test_a_link_of_the_first_version_opens():
         t1=-1.25,
         lesson="2-random-velocity",
     )
+
+
+def test_a_link_of_the_second_version_opens():
+    scene = Scene(sliders=Sliders(dependence=-0.9), pinned=Sliders(), layout="player", time=1.5)
+    assert Scene.from_link(VERSION_2) == scene
+    assert data_in(VERSION_2) == {"files": "a,b 100%.nc", "start": "2020-01-01T10:00"}
+    assert data_in(VERSION_1) == {}
+
+
+@given(st.dictionaries(st.from_regex(r"[a-z_.]{1,9}", fullmatch=True), st.text(max_size=30)))
+def test_a_link_holds_any_text_about_the_data(data):
+    link = Scene(view="fit").to_link(data)
+    assert (Scene.from_link(link), data_in(link)) == (Scene(view="fit"), data)
+
+
+def test_data_too_long_for_a_link_are_left_out_of_it():
+    assert Scene(view="fit").to_link({"files": "x" * 9000}) == "view:fit,v:2"
 
 
 def test_what_a_link_of_the_first_version_leaves_out_keeps_its_meaning():
@@ -80,7 +102,7 @@ def test_a_link_cut_anywhere_is_refused():
         ("rho:0.1,rho:0.2,v:1", "twice"),
         ("pin.view:lags,v:1", "no setting"),
         ("lesson:../x,v:1", "lesson's name"),
-        ("v:2", "later release"),
+        ("v:3", "later release"),
         ("u1:0" + "0" * 9000 + ",v:1", "longer"),
     ],
     ids=lambda value: value[:20],
