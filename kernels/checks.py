@@ -41,13 +41,17 @@ BOUNDS = {
 }
 
 
+def did_you_mean(word: object, choices: Iterable[str]) -> str:
+    """The question that offers the closest choice, after a space; nothing if none is close."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(str(word)[:200].lower(), by_lower_case, n=1, cutoff=0.55)
+    return f" Did you mean {by_lower_case[close[0]]!r}?" if close else ""
+
+
 def suggestion(word: object, choices: Iterable[str]) -> str:
     """The remedy for a word that is not among the choices."""
     choices = list(choices)
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1)
-    hint = f"Did you mean {by_lower_case[close[0]]!r}? " if close else ""
-    return f"{hint}Choose from {', '.join(choices)}."
+    return f"{did_you_mean(word, choices)} Choose from {', '.join(choices)}.".lstrip()
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:

@@ -4,11 +4,14 @@ import dataclasses
 
 import numpy as np
 
-from kernels.inference.likelihood import Evaluation
+from kernels.checks import FORMS
+from kernels.inference.likelihood import Evaluation, noise_loglik
 from kernels.inference.optimise.coordinates import Parameter, entries_of
+from kernels.inference.optimise.cusps import on_cusp_at_zero
 from kernels.inference.optimise.newton import Ascent
 from kernels.inference.problem import Problem
 from kernels.inference.results import Estimate, Fit
+from kernels.inference.settings import FitSettings
 from kernels.inference.uncertainty import Uncertainty
 from kernels.models import Model
 
@@ -24,11 +27,12 @@ def summarise_fit(problem: Problem, ascent: Ascent, free: list[Parameter]) -> Fi
     model, at_bound = uncertainty.model, uncertainty.at_bound()
     entries = entries_of(model, problem.settings.absent_fields())
     errors = uncertainty.standard_errors(lambda m: np.array([e.of(m) for e in entries]))
+    standing = on_cusp_at_zero(model, free, ascent.coordinates.scales)
     estimates = tuple(
         Estimate(
             entry.name,
             entry.of(model),
-            None if np.isnan(error) or entry in uncertainty.twins else float(error),
+            None if np.isnan(error) or entry in uncertainty.twins | standing else float(error),
             entry not in free,
             entry in at_bound,
         )
@@ -37,23 +41,38 @@ def summarise_fit(problem: Problem, ascent: Ascent, free: list[Parameter]) -> Fi
     result = _scored(problem, model, ascent, len(free), estimates)
     if model.velocity_law() is not None:
         mean_se, sd_se = uncertainty.standard_errors(_velocity_moments).reshape(2, -1)
-        result = dataclasses.replace(result, velocity_mean_se=mean_se, velocity_sd_se=sd_se)
+        unresolved = _moved_by(model, standing).reshape(-1, 2).any(axis=1)
+        mean_se[np.repeat(unresolved, 2)] = np.nan
+        result = dataclasses.replace(
+            result,
+            velocity_mean_se=mean_se,
+            velocity_sd_se=sd_se,
+            unresolved=tuple(unresolved.tolist()),
+        )
     return dataclasses.replace(
         result,
         converged=bool(ascent.converged),
-        message=_message(ascent, problem.settings.procedure),
-        notes=_notes(at_bound, len(ascent.coordinates) < len(free)),
+        message=_message(ascent, problem.settings),
+        notes=_notes(at_bound, bool(standing), len(ascent.coordinates) < len(free)),
         iterations=ascent.iterations,
     )
 
 
-def _message(ascent: Ascent, procedure: str) -> str:
+def _message(ascent: Ascent, settings: FitSettings) -> str:
     left = f"about {max(ascent.remaining, 0):.2g} in log-likelihood is left to gain"
     if ascent.converged:
         return f"Converged: {left}."
-    remedy = "the other form, a nugget, or holding a parameter"
-    remedy = "the joint procedure" if procedure == "multistep" else remedy
-    return f"Not converged after {ascent.iterations} steps: {left}. Try {remedy}."
+    return f"Not converged after {ascent.iterations} steps: {left}. Try {_remedies(settings)}."
+
+
+def _remedies(settings: FitSettings) -> str:
+    """Only those that would change the fit."""
+    if settings.in_steps:
+        return '`procedure="joint"`'
+    other_form = next(form for form in FORMS if form != settings.form)
+    remedies = ["`nugget=True`"] * ("nugget" in settings.absent_fields())
+    remedies += [f'`form="{other_form}"`'] * settings.kind.transported
+    return ", or ".join([*remedies, "holding a parameter with `fixed`"])
 
 
 def _scored(
@@ -65,6 +84,12 @@ def _scored(
 ) -> Fit:
     law, loglik = model.velocity_law(), point.loglik
     unknown = None if law is None else np.full(law.mean.size, np.nan)
+    per_parameter = float(np.log(problem.n_locations))
+    noise = noise_loglik(
+        problem.regression.columns,
+        problem.layout.points.variable,
+        problem.settings.method == "reml",
+    )
     return Fit(
         model=model,
         loglik=loglik,
@@ -72,7 +97,7 @@ def _scored(
         n=len(problem.observations),
         n_parameters=n_parameters,
         aic=-2 * loglik + 2 * n_parameters,
-        bic=-2 * loglik + n_parameters * float(np.log(problem.n_locations)),
+        bic=-2 * loglik + n_parameters * per_parameter,
         converged=False,
         message="Evaluated at the given model, without optimising.",
         notes=(),
@@ -81,6 +106,8 @@ def _scored(
         estimates=estimates,
         velocity_mean_se=unknown,
         velocity_sd_se=unknown,
+        noise_bic=-2 * noise + problem.n_variables * per_parameter,
+        unresolved=() if law is None else (False,) * (law.mean.size // 2),
     )
 
 
@@ -90,11 +117,24 @@ def _velocity_moments(model: Model) -> np.ndarray:
     return np.concatenate([law.mean, law.sd])
 
 
-def _notes(at_bound: set[Parameter], on_cusp: bool) -> tuple[str, ...]:
+def _moved_by(model: Model, entries: set[Parameter]) -> np.ndarray:
+    """Which components of the velocity law's mean are these entries of `mu_v`."""
+    marked = np.zeros(model.parameters()["mu_v"].shape)
+    for entry in entries:
+        marked[entry.index] = 1
+    return _velocity_moments(model.replace(mu_v=marked)).reshape(2, -1)[0] != 0
+
+
+def _notes(at_bound: set[Parameter], standing: bool, on_cusp: bool) -> tuple[str, ...]:
     notes = []
-    if on_cusp:
+    if standing:
         notes.append(
-            "The maximum is on a cusp, where the drift equals a lag between sites (zero included). "
+            "A velocity is not resolved: the likelihood has a cusp at zero, and the fit ended on "
+            "it. Anything that stays in place, such as terrain, can hold a fit there."
+        )
+    elif on_cusp:
+        notes.append(
+            "The maximum is on a cusp, where the drift equals a lag between sites. "
             "That velocity has no standard error, and may reflect the sites more than the flow."
         )
     if any(entry.field == "sigma_v" for entry in at_bound):

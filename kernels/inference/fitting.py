@@ -44,9 +44,9 @@ def fit(
 
     `progress` is called after every step; an exception raised in it ends the fit.
     """
-    problem = Problem(observations, settings or FitSettings())
-    settings, scales = problem.settings, problem.scales()
-    name = _model_name(problem)
+    settings = _for_variables(settings or FitSettings(), observations.n_variables)
+    problem = Problem(observations, settings)
+    scales = problem.scales()
     counter = itertools.count(1)
 
     def reporter(stage: str) -> Report:
@@ -62,14 +62,13 @@ def fit(
 
     starts = [
         _as_settings_ask(model, problem, scales, origin)
-        for model in starting_models(problem, scales, name, show)
+        for model in starting_models(problem, scales, show)
         for origin in _time_origins(problem)
     ]
     free = starts[0].free
     contenders = _warm_starts(problem, starts, reporter)
-    in_steps = settings.procedure == "multistep" and name != "M5"
     try:
-        climb = climb_in_steps if in_steps else climb_jointly
+        climb = climb_in_steps if settings.in_steps else climb_jointly
         best = climb(problem, [Coordinates(each, free, scales) for each in contenders], reporter)
     except np.linalg.LinAlgError:
         raise InputError(_SINGULAR) from None
@@ -91,19 +90,15 @@ def evaluate(observations: Observations, model: Model, settings: FitSettings | N
     return summarise_evaluation(problem, model, evaluation)
 
 
-def _model_name(problem: Problem) -> str:
-    settings, count = problem.settings, problem.n_variables
+def _for_variables(settings: FitSettings, count: int) -> FitSettings:
     if settings.heights is not None and (len(settings.heights) != count or count < 2):
         raise InputError(
             f"There are {len(settings.heights)} heights for {count} variables. "
             "Heights need two variables or more, and one height for each."
         )
-    if count > 1 or settings.model == "M5":
-        return settings.model
-    if settings.model not in ("M1", "M3") or settings.time_origin != 0:
-        asked = "A time origin" if settings.model == "M3" else settings.model
-        raise InputError(f"{asked} needs at least two variables. Add one, or fit M1.")
-    return "M1"
+    if count == 1 and settings.time_origin != 0:
+        raise InputError("A time origin needs at least two variables. Add one, or leave it out.")
+    return settings.for_variables(count)
 
 
 def _time_origins(problem: Problem) -> list[float]:

@@ -55,6 +55,31 @@ class Regression:
         return np.linalg.solve(self._triangle[:-1, :-1], self._triangle[:-1, -1] + correction)
 
 
+def noise_loglik(columns: np.ndarray, variable: np.ndarray, restricted: bool) -> float:
+    """The highest likelihood of independent noise with a variance for each variable.
+
+    `columns` are those of a `Regression`. Unless variables share a column of the design, the
+    first round is already exact.
+    """
+    design, values, counts = columns[:, :-1], columns[:, -1], np.bincount(variable)
+    variance = np.maximum(np.bincount(variable, values**2) / np.maximum(counts, 1), 1e-300)
+    for _ in range(8):
+        sd = np.sqrt(variance)[variable]
+        white = design / sd[:, None]
+        size = np.linalg.norm(white, axis=0)
+        white /= size
+        gram = white.T @ white
+        hat = white @ np.linalg.inv(gram)
+        residual = values / sd - hat @ (white.T @ (values / sd))
+        deviance = np.log(2 * np.pi * sd**2).sum() + residual @ residual
+        spent = restricted * np.bincount(variable, (hat * white).sum(axis=1))
+        variance *= np.bincount(variable, residual**2) / np.maximum(counts - spent, 1e-9)
+        variance = np.maximum(variance, 1e-300)
+    if restricted:
+        deviance += np.linalg.slogdet(gram)[1] + np.log(size**2 / (2 * np.pi)).sum()
+    return -0.5 * float(deviance)
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """`correction` is GLS less least squares, in the orthonormal design."""

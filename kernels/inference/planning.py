@@ -56,6 +56,6 @@ def plan(
     step = windows * saving * together**3 / _FLOPS_PER_SECOND
     # Real data usually call for restarts too, which are rationed once a step is slow.
     seconds = 1 + n_variables + 8 * step + min(25 * n_variables * step, 8.0)
-    if settings.procedure == "multistep":
+    if settings.in_steps:
         seconds *= 6
     return LikelihoodPlan(likelihood, seconds, _BASE_BYTES + 8 * together**2 + 2e3 * n_values)

@@ -31,6 +31,8 @@ class Fit:
     """`beta` holds the GLS weights of the design's columns; `likelihood` is the one used.
 
     The two `velocity_…_se` arrays match `model.velocity_law()`, with NaN where there is none.
+    `unresolved` says, for each velocity of that law, whether it lies on the cusp at zero.
+    `noise_bic` is the BIC of independent noise, with the same mean and method.
     """
 
     model: Model
@@ -48,3 +50,5 @@ class Fit:
     estimates: tuple[Estimate, ...]
     velocity_mean_se: np.ndarray | None
     velocity_sd_se: np.ndarray | None
+    noise_bic: float | None = None
+    unresolved: tuple[bool, ...] = ()

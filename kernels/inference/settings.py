@@ -1,14 +1,17 @@
 """What to fit, and how."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
+from typing import TYPE_CHECKING, Any
 
 from kernels.checks import FORMS, check_choice, check_shape, numbers
 from kernels.errors import InputError
 from kernels.options import comma_numbers, option, word_or
 
-MODEL_NAMES = ("M1", "M2", "M3", "M4", "M5")
+if TYPE_CHECKING:
+    from kernels.models import Model
+
 METHODS = {"reml": "REML", "ml": "ML"}
 LIKELIHOODS = {
     "auto": "Chosen by size",
@@ -17,6 +20,12 @@ LIKELIHOODS = {
     "vecchia": "Vecchia: given neighbours",
 }
 PROCEDURES = {"joint": "Joint", "multistep": "Multi-step, as in the paper"}
+
+
+def _models() -> "dict[str, type[Model]]":
+    from kernels.models import MODELS  # Not at the top, so that `--help` need not load SciPy.
+
+    return MODELS
 
 
 def _held(text: str) -> dict[str, float]:
@@ -87,7 +96,7 @@ class FitSettings:
     seed: int = option(0, "Seed", "For the random choices in a fit.", "N", parse=int, example="1")
 
     def __post_init__(self) -> None:
-        check_choice("model", self.model, MODEL_NAMES)
+        check_choice("model", self.model, _models())
         check_choice("form", self.form, FORMS)
         check_choice("method", self.method, METHODS)
         check_choice("likelihood", self.likelihood, LIKELIHOODS)
@@ -101,13 +110,58 @@ class FitSettings:
         if self.heights is not None:
             heights = numbers("heights", self.heights).ravel()
             object.__setattr__(self, "heights", tuple(heights.tolist()))
-        if self.model != "M3" and (self.heights is not None or self.time_origin != 0):
-            raise InputError("Only M3 has heights and a time origin. Fit M3, or leave them out.")
+        for name in self._relating_options():
+            if not self.kind.has(name):
+                able = " or ".join(key for key, kind in _models().items() if kind.has(name))
+                raise InputError(f"{self.model} has no `{name}`. Fit {able}, or leave that out.")
         held = {
             str(name).replace(" ", ""): _number(f"The value held for {name}", value)
             for name, value in dict(self.fixed).items()
         }
         object.__setattr__(self, "fixed", held)
+
+    @property
+    def kind(self) -> "type[Model]":
+        """The class of the model."""
+        return _models()[self.model]
+
+    @property
+    def in_steps(self) -> bool:
+        """Whether the multi-step procedure runs. A model without transport is fitted jointly."""
+        return self.procedure == "multistep" and self.kind.transported
+
+    @property
+    def criterion_mark(self) -> str:
+        """What follows "AIC" and "BIC": the paper stars those of the multi-step procedure."""
+        return "*" if self.in_steps else ""
+
+    def for_model(self, name: str) -> "FitSettings":
+        """The settings for another model, less the options and held values that it lacks."""
+        check_choice("model", name, _models())
+        kind = _models()[name]
+        lacking: dict[str, Any] = {"heights": None, "time_origin": 0.0}
+        changes = {key: value for key, value in lacking.items() if not kind.has(key)}
+        if not kind.transported:
+            changes |= {"form": "closed", "decay": False, "procedure": "joint"}
+
+        def applies(held: str) -> bool:
+            # A name that no model has is a mistake, and stays so that the fit reports it.
+            field = held.partition("[")[0]
+            return kind.has(field) or not any(other.has(field) for other in _models().values())
+
+        fixed = {held: value for held, value in self.fixed.items() if applies(held)}
+        return replace(self, model=name, fixed=fixed, **changes)
+
+    def for_variables(self, n_variables: int) -> "FitSettings":
+        """With one variable, the settings for the simpler model that this one then is."""
+        if n_variables > 1 or self._relating_options():
+            return self
+        return replace(self, model=self.kind.univariate)
+
+    def _relating_options(self) -> list[str]:
+        """Those in use that say how two variables are related."""
+        used = {"heights": self.heights is not None, "time_origin": self.time_origin != 0}
+        return [name for name in used if used[name]]
 
     def absent_fields(self) -> list[str]:
         """Optional terms that a fit leaves out. Holding one at a value brings it in."""

@@ -15,7 +15,7 @@ _REACHED = 0.02
 
 def _twins(free: list[Parameter], model: Model) -> list[tuple[int, int]]:
     """Positions of cov(U1, V2) and cov(V1, U2), and the like: only their sum enters M3."""
-    size, found = getattr(model, "dimensions", 2), []
+    size, found = model.dimensions, []
     position = {entry.index: q for q, entry in enumerate(free) if entry.field == "sigma_v"}
     for index, q in position.items():
         (i, a), (j, b) = divmod(index[-2], size), divmod(index[-1], size)

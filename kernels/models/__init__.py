@@ -1,23 +1,21 @@
-"""M1 to M5 as frozen, validated values."""
+"""The models, as frozen and validated values. A new one is a new file in this folder."""
 
 import dataclasses
+import pkgutil
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any
 
 from kernels import checks
 from kernels.errors import InputError
-from kernels.models.base import Model
-from kernels.models.m1 import M1
-from kernels.models.m2 import M2
-from kernels.models.m3 import M3
-from kernels.models.m4 import M4
-from kernels.models.m5 import M5
+from kernels.models.base import MODELS, Model
 from kernels.models.parsimonious import rho_limit
 from kernels.models.velocity import VelocityLaw
 
 __all__ = ["MODELS", "Model", "VelocityLaw", "model_from_dict", "rho_limit"]
 
-MODELS: dict[str, type[Model]] = {"M1": M1, "M2": M2, "M3": M3, "M4": M4, "M5": M5}
+for _module in pkgutil.iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")
 
 
 def model_from_dict(description: Mapping[str, Any]) -> Model:

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kernels import checks
-from kernels.compiled.transport import Runs, evaluate
 from kernels.errors import InputError
 from kernels.models.velocity import VelocityLaw
 from kernels.terms import Terms
 
 # The default of an optional array field; validation turns it into zeros where that makes sense.
 ABSENT: Any = None
+# Every subclass of `Model` that has a `name` of its own enters itself here.
+MODELS: dict[str, type["Model"]] = {}
 
 
 @dataclass(frozen=True)
@@ -42,13 +43,40 @@ class Model(ABC):
 
     Numeric fields are read-only arrays. `terms` must accept complex fields with a leading batch
     axis: that is how fitting differentiates it.
+
+    A class describes itself to the rest of the project:
+
+    name:             its key in `MODELS`, and the "model" of its dictionary
+    title:            a few words that follow the name in a menu
+    description:      a sentence that sets it apart from the others
+    transported:      whether it has velocities, and with them two forms and a decay
+    shares_velocity:  whether one velocity carries all the variables
+    correlated:       whether its variables can be correlated
+    univariate:       the name of the model that it is for one variable; not inherited
     """
 
     name: ClassVar[str]
+    title: ClassVar[str] = ""
+    description: ClassVar[str] = ""
+    transported: ClassVar[bool] = False
+    shares_velocity: ClassVar[bool] = False
+    correlated: ClassVar[bool] = True
+    univariate: ClassVar[str]
+
     form: str = "closed"
     range: np.ndarray
     smoothness: np.ndarray
     nugget: np.ndarray = ABSENT
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            cls.univariate = vars(cls).get("univariate", cls.name)
+            MODELS[cls.name] = cls
+
+    @classmethod
+    def has(cls, field: str) -> bool:
+        """Whether the model's dictionary can hold that entry, such as "heights"."""
+        return field in cls.__dataclass_fields__
 
     def __post_init__(self) -> None:
         checks.check_choice("form", self.form, checks.FORMS)
@@ -71,6 +99,20 @@ class Model(ABC):
     @property
     def stationary_in_time(self) -> bool:
         return True
+
+    @property
+    def dimensions(self) -> int:
+        """Of the space in which the fields live."""
+        return 2
+
+    @property
+    def label(self) -> str:
+        """Such as "M3, gaussian form with decay"."""
+        return self.name
+
+    def velocity_owners(self) -> np.ndarray:
+        """For each variable, which velocity of `velocity_law` carries it; shape (variables,)."""
+        return np.arange(self.n_variables)
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of each numeric field. Optional fields named here default to zeros."""
@@ -102,6 +144,8 @@ class Model(ABC):
 
         `i` and `j` count from 0; `h` has shape (..., 2); the times broadcast against h[..., 0].
         """
+        from kernels.compiled.transport import Runs, evaluate  # Loading numba takes a while.
+
         if not (0 <= i < self.n_variables and 0 <= j < self.n_variables):
             raise InputError(f"i and j must be from 0 to {self.n_variables - 1}, not {i} and {j}.")
         lags = checks.numbers("h", h)

@@ -15,6 +15,9 @@ class M1(IndependentlyTransported):
     """C_ii has shift μ_i u and spread Σ_i u²; C_ij = 0."""
 
     name = "M1"
+    title = "independent"
+    description = "M1 treats the variables apart."
+    correlated = False
     variance: np.ndarray
 
     def shapes(self) -> dict[str, tuple[int, ...]]:

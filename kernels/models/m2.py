@@ -16,6 +16,10 @@ class M2(Parsimonious, Transported):
     """A parsimonious Matérn with shift μ u and spread Σ u²."""
 
     name = "M2"
+    title = "one advection"
+    description = "M2 gives all variables one velocity."
+    shares_velocity = True
+    univariate = "M1"
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return super().shapes() | {"mu_v": (2,), "sigma_v": (2, 2)}

@@ -30,6 +30,9 @@ class M3(Parsimonious, Transported):
     """
 
     name = "M3"
+    title = "multiple advections"
+    description = "M3 gives each variable a velocity, and lets them vary together."
+    univariate = "M1"
     heights: np.ndarray = ABSENT
     time_origin: np.ndarray = ABSENT
 

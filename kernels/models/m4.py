@@ -16,11 +16,18 @@ class M4(IndependentlyTransported):
     """C_ij = Σ_r A_ir A_jr · (Lagrangian correlation r), with A = `mixing`."""
 
     name = "M4"
+    title = "latent fields"
+    description = "M4 mixes latent fields that travel."
+    univariate = "M1"
     mixing: np.ndarray
 
     @property
     def n_variables(self) -> int:
         return self.mixing.shape[-2]
+
+    def velocity_owners(self) -> np.ndarray:
+        """The latent field that carries most of each variable's variance."""
+        return np.abs(self.mixing).argmax(axis=1)
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         if self.mixing.ndim != 2:

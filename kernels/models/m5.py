@@ -18,6 +18,8 @@ class M5(Parsimonious):
     """
 
     name = "M5"
+    title = "no transport"
+    description = "M5 lets patterns change where they stand."
     alpha: np.ndarray
     xi: np.ndarray
     b: np.ndarray

@@ -49,10 +49,6 @@ class Parsimonious(Model):
         )
         super().__post_init__()
 
-    @property
-    def dimensions(self) -> int:
-        return 2
-
     def shapes(self) -> dict[str, tuple[int, ...]]:
         count = self.n_variables
         return super().shapes() | {"variance": (count,), "range": (), "rho": (count, count)}

@@ -1,4 +1,4 @@
-"""What M1 to M4 share: random velocities, two forms, and decay."""
+"""What the models with transport share: random velocities, two forms, and decay."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from kernels.models.velocity import VelocityLaw
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Transported(Model):
+    transported = True
     mu_v: np.ndarray
     sigma_v: np.ndarray
     decay_rate: np.ndarray = ABSENT
@@ -22,6 +23,10 @@ class Transported(Model):
 
     def check(self) -> None:
         checks.check_covariance("sigma_v", self.sigma_v)
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}, {self.form} form{' with decay' if self.decay_rate else ''}"
 
     def decay(self, lag: np.ndarray) -> np.ndarray:
         """exp(−λ |u|) for P time lags."""

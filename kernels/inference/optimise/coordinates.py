@@ -108,7 +108,7 @@ class Coordinates:
         return len(self.free)
 
     def _rho_limits(self, smoothness: np.ndarray) -> np.ndarray:
-        return rho_limits(smoothness, self.template.form, getattr(self.template, "dimensions", 2))
+        return rho_limits(smoothness, self.template.form, self.template.dimensions)
 
     def vector(self, model: Model) -> np.ndarray:
         vector = np.array([entry.of(model) for entry in self.free], float)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kernels.inference.likelihood import Likelihood
-from kernels.inference.optimise.coordinates import Coordinates, Parameter
+from kernels.inference.optimise.coordinates import Coordinates, Parameter, Scales
 from kernels.inference.optimise.newton import Ascent, Report, ascend
 from kernels.layout import Layout
 from kernels.models import Model
@@ -53,6 +53,18 @@ def ascend_past_cusps(
             ascent, converged=False, remaining=max(heights) - ascent.loglik
         )
     return dataclasses.replace(ascent, iterations=iterations)
+
+
+def on_cusp_at_zero(model: Model, free: list[Parameter], scales: Scales) -> set[Parameter]:
+    """The free entries of each velocity that is zero, and carries a field rough enough to stick."""
+    if not model.transported:
+        return set()
+    mu = model.parameters()["mu_v"]
+    velocities = mu.reshape(-1, model.dimensions)[:, :2]
+    smoothness = model.smoothness.min() if model.shares_velocity else model.smoothness
+    still = np.linalg.norm(velocities, axis=1) * scales.time_step < _NEAR * scales.spacing
+    stuck = np.repeat(still & (smoothness < 1), model.dimensions).reshape(mu.shape)
+    return {entry for entry in free if entry.field == "mu_v" and stuck[entry.index]}
 
 
 def _height(likelihood: Likelihood, model: Model) -> float:

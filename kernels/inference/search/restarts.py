@@ -86,7 +86,7 @@ def standing_start(model: Model, coordinates: Coordinates) -> Coordinates | None
     """
     free, scales = coordinates.free, coordinates.scales
     here = Coordinates(model, free, scales)
-    x, size = here.vector(model), getattr(model, "dimensions", 2)
+    x, size = here.vector(model), model.dimensions
     velocities = model.parameters()["mu_v"]
     slow = (
         np.linalg.norm(velocities.reshape(-1, size), axis=1) * scales.time_step

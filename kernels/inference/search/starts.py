@@ -17,8 +17,9 @@ from kernels.inference.problem import CheapLikelihoods, Problem
 from kernels.inference.search.drift import candidate_velocities
 from kernels.inference.solvers.vecchia import Effort
 from kernels.layout import Layout
-from kernels.models import MODELS, Model, model_from_dict
+from kernels.models import Model, model_from_dict
 from kernels.models.base import Marginals
+from kernels.models.m1 import M1
 from kernels.points import Points
 
 _SPATIAL_EFFORT = Effort(patch=8, neighbours=24, steps_back=0, max_values=1000)
@@ -86,7 +87,7 @@ class _Alone:
         variance = scales.variance[variable]
         guess = model_from_dict(
             {
-                "model": "M1",
+                "model": M1.name,
                 "form": self.settings.form,
                 "variance": [variance],
                 "range": [min(0.15 * scales.extent, 5 * scales.spacing)],
@@ -151,45 +152,44 @@ class _Alone:
 
 
 def starting_models(
-    problem: Problem, scales: Scales, name: str, show: Callable[[int, float, Model], None]
+    problem: Problem, scales: Scales, show: Callable[[int, float, Model], None]
 ) -> list[Model]:
-    """Starts for the named model. `show(variable, loglik, model)` sees each better velocity."""
-    settings = problem.settings
+    """Starts for the settings' model. `show(variable, loglik, model)` sees each better velocity."""
+    settings, kind = problem.settings, problem.settings.kind
     variables = [_Alone(problem, scales, i) for i in range(problem.n_variables)]
     correlation = _colocated_correlation(problem)
     hints = [alone.velocities[0] for alone in variables if len(alone.velocities)]
     current = [alone.moving(np.append(alone.velocities, [0, 0])[:2]) for alone in variables]
     options = [[model] for model in current]
-    for i, alone in enumerate(variables if name != "M5" else []):
+    for i, alone in enumerate(variables if kind.transported else []):
         record = [-np.inf]
 
         def report(loglik: float, model: Model, i: int = i, record: list[float] = record) -> None:
             if loglik > record[0]:
                 record[0], current[i] = loglik, model
-                together = MODELS["M1"].starts(_marginals(current, correlation, scales))[0]
+                together = M1.starts(_marginals(current, correlation, scales))[0]
                 show(i, loglik, together.with_form(settings.form))
 
         options[i] = [ascent.model for ascent in alone.maxima(hints, report)]
         current[i] = options[i][0]
 
-    given = {"heights": settings.heights} if name == "M3" else {}
-    starts = MODELS[name].starts(_marginals(current, correlation, scales), **given)
+    given = {"heights": settings.heights} if kind.has("heights") else {}
+    starts = kind.starts(_marginals(current, correlation, scales), **given)
     others = [
         [*current[:i], model, *current[i + 1 :]]
         for i, models in enumerate(options)
         for model in models[1:]
     ]
     # A variable with a weak signal of its own may do better at another's velocity.
-    for i, j in itertools.permutations(range(len(current) if name in ("M3", "M4") else 0), 2):
+    borrows = kind.transported and kind.correlated and not kind.shares_velocity
+    for i, j in itertools.permutations(range(len(current) if borrows else 0), 2):
         if _apart(_velocity(current[i]), _velocity(current[j]), scales, 1.0) and len(others) < 6:
             others.append(
                 [*current[:i], variables[i].moving(_velocity(current[j])), *current[i + 1 :]]
             )
-    starts += [
-        MODELS[name].starts(_marginals(each, correlation, scales), **given)[0] for each in others
-    ]
+    starts += [kind.starts(_marginals(each, correlation, scales), **given)[0] for each in others]
     starts = [start.with_form(settings.form) for start in starts]
-    if settings.decay and name != "M5":
+    if settings.decay and kind.transported:
         rate = np.mean([model.parameters()["decay_rate"] for model in current])
         starts = [start.replace(decay_rate=rate + 0.01 / scales.time_step) for start in starts]
     return starts

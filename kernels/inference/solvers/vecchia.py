@@ -106,7 +106,7 @@ class Neighbourhoods:
         sd = np.sqrt([model.covariance(i, i, [0, 0], 0, 0) for i in range(model.n_variables)])
         # Variables that seem unrelated now still get a say, so that a fit can find otherwise.
         strength = np.abs(terms.scale) / (sd[pairs.i] * sd[pairs.j])[:, None]
-        strength += 0.15 * (pairs.i != pairs.j)[:, None] * (model.name != "M1")
+        strength += 0.15 * (pairs.i != pairs.j)[:, None] * model.correlated
         correlation = Evaluator(dataclasses.replace(terms, scale=strength + 1e-12))
         drift = terms.shift[..., :2]
         at_peaks = Runs.of(

@@ -213,7 +213,21 @@ def test_a_maximum_on_a_cusp_is_reported():
     assert result.converged
     assert not result.model.mu_v.any()
     assert np.isnan(result.velocity_mean_se).all()
-    assert any("cusp" in note for note in result.notes)
+    assert result.unresolved == (True,)
+    assert any("not resolved" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("method", ["reml", "ml"])
+def test_the_bic_of_noise_is_that_of_the_best_model_without_correlation(observations, method):
+    def loglik(log_variance):
+        apart = univariate(mu_v=[[0.031, 0.017]], range=[1e-5], nugget=[0]).to_dict()
+        twice = {key: 2 * value for key, value in apart.items() if isinstance(value, list)}
+        noise = kernels.model_from_dict(apart | twice | {"variance": np.exp(log_variance)})
+        return kernels.evaluate(observations, noise, FitSettings(method=method)).loglik
+
+    best = optimize.minimize(lambda x: -loglik(x), [-1.0, -1.0], method="L-BFGS-B")
+    found = kernels.evaluate(observations, TRUTH, FitSettings(method=method)).noise_bic
+    assert found == pytest.approx(2 * best.fun + 2 * np.log(len(SITES) * len(TIMES)), abs=0.02)
 
 
 def test_a_long_series_takes_the_temporal_likelihood():
@@ -263,7 +277,7 @@ def test_data_that_cannot_be_fitted_are_refused(observations, change, words):
     [
         ({"fixed": {"smothness[0]": 1}}, r"Did you mean 'smoothness\[0\]'"),
         ({"fixed": {"rho": 1.2}}, "No valid model"),
-        ({"model": "M2", "heights": [0, 1]}, "Only M3"),
+        ({"model": "M2", "heights": [0, 1]}, "M2 has no `heights`. Fit M3,"),
         ({"heights": [0, 1, 2]}, "3 heights for 2 variables"),
         ({"memory": 0}, "at least 1"),
         ({"method": "rml"}, "Did you mean 'reml'"),
