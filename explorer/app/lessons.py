@@ -30,7 +30,17 @@ _STEP_KEYS = _MOMENT_KEYS | {
     "claims": list,
 }
 _LESSON_KEYS = {"format_version": int, "title": str, "summary": str, "sliders": dict, "step": list}
-_FIT_KEYS = {"data": str, "model": str, "form": str, "decay": bool, "nugget": bool}
+_FIT_KEYS = {
+    "data": str,
+    "model": str,
+    "form": str,
+    "decay": bool,
+    "nugget": bool,
+    "selection": dict,
+    "coarsen": object,
+    "run": str,
+    "local_fits": bool,
+}
 _KINDS = {
     str: "text",
     int: "a whole number",
@@ -42,7 +52,11 @@ _KINDS = {
 
 @dataclass(frozen=True)
 class LessonFit:
-    """A fit that a step asks for: of the simulated field, or of a bundled sample."""
+    """A fit that a step asks for: of the simulated field, or of a bundled sample.
+
+    `run` may stop short of the "fit": at the "motion" map, or at showing the "data".
+    `local_fits` draws the motion map's velocities as a second cloud beside the wind's.
+    """
 
     data: str = "simulated"
     model: str = "M3"
@@ -50,6 +64,9 @@ class LessonFit:
     decay: bool = False
     nugget: bool = True
     selection: dict[str, Any] = dataclasses.field(default_factory=dict)
+    coarsen: int | str = 1
+    run: str = "fit"
+    local_fits: bool = False
 
 
 @dataclass(frozen=True)
@@ -224,10 +241,13 @@ def _lesson_fit(table: dict[str, Any]) -> LessonFit:
     from explorer.sources.bundled import samples
     from explorer.sources.selecting.selection import Selection
 
-    _check(table, _FIT_KEYS | {"selection": dict})
+    _check(table, _FIT_KEYS)
     order = LessonFit(**table)
     check_names([order.data], ["simulated", *samples()], "data set")
     CONTROLS["model"].check("model", order.model)
     CONTROLS["form"].check("form", order.form)
     Selection.from_dict(order.selection)
+    check_names([order.run], ["fit", "motion", "data"], "run")
+    if order.coarsen != "auto" and not (type(order.coarsen) is int and order.coarsen >= 1):
+        raise InputError('coarsen must be a whole number from 1, or "auto".')
     return order
