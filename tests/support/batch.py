@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -68,6 +69,11 @@ def divide_by_zero():
 
 def die():
     os._exit(1)
+
+
+def press_ctrl_c():
+    signal.raise_signal(signal.SIGINT)
+    return signal.getsignal(signal.SIGINT).name
 
 
 def hold_until(gate):

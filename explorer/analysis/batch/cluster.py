@@ -6,7 +6,6 @@ from __future__ import annotations
 import logging
 import queue
 import secrets
-import signal
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -47,6 +46,8 @@ class Cluster:
     def connected(self, n_jobs: int, bytes_per_job: float) -> Iterator[Client]:
         from distributed import Client, LocalCluster
 
+        from explorer.analysis.batch.worker_plugin import IgnoreInterrupts
+
         with ExitStack() as stack:
             if self.scheduler is not None:
                 yield stack.enter_context(_remote(self.scheduler))
@@ -65,8 +66,7 @@ class Cluster:
                 silence_logs=logging.CRITICAL,
             )
             client = stack.enter_context(Client(stack.enter_context(local), set_as_default=False))
-            # Ctrl-C reaches every process of the terminal, and only this one should act on it.
-            client.run(_ignore_interrupts)
+            client.register_plugin(IgnoreInterrupts())
             yield client
 
 
@@ -168,7 +168,3 @@ def _affordable_workers(bytes_per_job: float) -> int:
 
     free = min(psutil.virtual_memory().available, MEMORY_LIMIT)
     return max(1, min(CPU_COUNT, int(0.8 * free / bytes_per_job)))
-
-
-def _ignore_interrupts() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -38,8 +38,9 @@ def test_a_local_cluster_stays_on_loopback_and_outlives_failed_and_fatal_fits(tm
             if outcome.key == KEYS[0]:
                 opened.update(listening_addresses() - before)
 
-    work = Scripted(tmp_path / "log", {KEYS[1]: batch.divide_by_zero, KEYS[2]: batch.die})
-    with dask.config.set({"distributed.scheduler.allowed-failures": 1}):
+    acts = {KEYS[1]: batch.divide_by_zero, KEYS[2]: batch.die, KEYS[3]: batch.press_ctrl_c}
+    work = Scripted(tmp_path / "log", acts)
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}):
         journal = run_batch(work, tmp_path / "out", Cluster(workers=1), False, Listener())
 
     assert {address.ip for address in opened} == {"127.0.0.1"}
@@ -48,6 +49,8 @@ def test_a_local_cluster_stays_on_loopback_and_outlives_failed_and_fatal_fits(tm
     assert errors[KEYS[1]] == "ZeroDivisionError: division by zero"
     assert "worker died" in errors[KEYS[2]]
     assert saved_keys(tmp_path / "out") == KEYS
+    first, restarted = (dict(work.starts())[key] for key in (KEYS[0], KEYS[3]))
+    assert first != restarted and journal.outcomes[KEYS[3]].fit.message == "SIG_IGN"
     assert not any(psutil.pid_exists(pid) for _, pid in work.starts())
 
 
