@@ -97,7 +97,7 @@ class Tally(Watcher):
 
 def carry_out(work: Work, folder: Path, cluster: Cluster, retry_failed: bool, quiet: bool) -> None:
     from explorer.analysis.batch.journal import FILE_NAME
-    from explorer.analysis.batch.summary import summarise
+    from explorer.analysis.batch.summarising import summarise
 
     tally = Tally(quiet)
     try:

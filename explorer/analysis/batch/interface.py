@@ -83,7 +83,7 @@ def _tables(
 ) -> dict[str, pd.DataFrame]:
     from explorer.analysis.batch.cluster import Cluster
     from explorer.analysis.batch.running import Watcher, run_batch
-    from explorer.analysis.batch.summary import summarise
+    from explorer.analysis.batch.summarising import summarise
 
     journal = run_batch(work, Path(out), Cluster(scheduler, workers), retry_failed, Watcher())
     summary = summarise(journal)

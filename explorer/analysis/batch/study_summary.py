@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from explorer.analysis.batch import intervals
+from explorer.analysis.batch.charts import Boxes, Chart, numbers, on_one_scale
 from explorer.analysis.batch.intervals import Interval
 from explorer.analysis.batch.outcome import Figures
+from explorer.analysis.batch.presentation import Summary, Table
 from explorer.analysis.batch.study import (
     EXPERIMENTS,
     SIZES,
@@ -19,7 +21,6 @@ from explorer.analysis.batch.study import (
     StudyPlan,
     true_model,
 )
-from explorer.analysis.batch.summary import Boxes, Chart, Summary, Table, numbers, on_one_scale
 from explorer.analysis.reproduce import flags
 
 _SPATIAL = {
@@ -183,7 +184,7 @@ def _forecast_figure(number: int, plan: StudyPlan, pairs: list[Pair]) -> Chart:
         errors.append(Boxes(title, "MSE", series, groups, "true ρ"))
         lead = {"M3": [_leads(cell) for cell in cells]}
         leads.append(
-            Boxes("Realisation by field", "M3's lead in expected MSE (%)", lead, groups, "true ρ")
+            Boxes("Field by field", "M3's lead in expected MSE (%)", lead, groups, "true ρ")
         )
     title = f"Figure {number}: forecasts of the last step by {' and '.join(experiment.labels)}"
     panels = [*on_one_scale(errors), *on_one_scale(leads)]

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from explorer.analysis.batch.charts import Boxes, Chart, Timeline, numbers
 from explorer.analysis.batch.outcome import Agreement, Figures
-from explorer.analysis.batch.summary import Boxes, Chart, Summary, Table, Timeline, median, numbers
+from explorer.analysis.batch.presentation import Summary, Table
 from explorer.analysis.batch.windows import Windowing, WindowsPlan
 from explorer.analysis.reproduce import command_line, flags
 from explorer.analysis.request import Request
@@ -45,6 +47,11 @@ def summarise(
         charts=[chart for chart in charts if chart.panels],
         command=_command(plan),
     )
+
+
+def median(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None and np.isfinite(value)]
+    return float(np.median(known)) if known else None
 
 
 def _title(plan: WindowsPlan) -> str:

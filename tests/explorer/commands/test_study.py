@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from explorer.analysis.batch.journal import Journal
-from explorer.analysis.batch.summary import summarise
+from explorer.analysis.batch.summarising import summarise
 from support.batch import FROZEN, saved_keys
 from support.command import command
 

@@ -8,7 +8,7 @@ import pytest
 
 from explorer.analysis.batch import interface
 from explorer.analysis.batch.journal import Journal
-from explorer.analysis.batch.summary import summarise
+from explorer.analysis.batch.summarising import summarise
 from support.batch import dask_cluster, saved_keys, wait_until
 from support.command import PROGRAM, command
 from support.drift import ONE, ONE_FLAGS, drifting

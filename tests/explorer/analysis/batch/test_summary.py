@@ -7,11 +7,12 @@ from matplotlib import cbook
 from scipy import stats
 
 from explorer.analysis.batch import intervals
+from explorer.analysis.batch.charts import Boxes, Timeline
 from explorer.analysis.batch.files import write_summaries
 from explorer.analysis.batch.journal import Journal
 from explorer.analysis.batch.outcome import Outcome
 from explorer.analysis.batch.study import StudyPlan
-from explorer.analysis.batch.summary import Boxes, Timeline, summarise
+from explorer.analysis.batch.summarising import summarise
 from support.batch import FROZEN
 
 WINDOWS, STUDY = (Journal.load(FROZEN / f"{kind}_v1.jsonl") for kind in ("windows", "study"))
