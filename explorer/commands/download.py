@@ -41,20 +41,20 @@ def download(
     from explorer.sources.merra2.download import DownloadRequest, fetch
 
     asked = Selection(variables=tuple(var or ()), levels=tuple(level or ()))
-    order = DownloadRequest(
+    request = DownloadRequest(
         variables=asked.variables or (*PAPER.variables, *PAPER.covariates, *PAPER.wind),
         collections=tuple(name.upper() for name in collection or ()),
         levels=asked.levels or (() if var else PAPER.levels),
         bbox=parse_bbox(bbox),
-        first_day=_day(start, "--start"),
-        last_day=_day(end or start, "--end"),
+        first_day=_day(start, "start"),
+        last_day=_day(end or start, "end"),
     )
-    for path in fetch(order, out, say):
+    for path in fetch(request, out, say):
         print(path)
 
 
-def _day(text: str, flag: str) -> datetime.date:
+def _day(text: str, name: str) -> datetime.date:
     try:
         return datetime.datetime.fromisoformat(text).date()
     except ValueError:
-        raise InputError(f"{flag} {text} is not a date. Write it like 2019-01-13.") from None
+        raise InputError(f"`{name}` {text} is not a date. Write it like 2019-01-13.") from None

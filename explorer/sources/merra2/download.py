@@ -1,13 +1,14 @@
-"""Fetching MERRA-2 subsets from NASA through earthaccess: one file per collection and day."""
+"""Fetching MERRA-2 subsets from NASA through earthaccess: one file per granule."""
+
+from __future__ import annotations
 
 import datetime
 import hashlib
 import re
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from explorer.sources.coordinates.space import box_longitudes
 from explorer.sources.merra2 import specification
@@ -17,11 +18,11 @@ from explorer.sources.wording import did_you_mean, listing, shorten
 from explorer.sources.writing import replacing
 from kernels.errors import InputError
 
-VERSION = "5.12.4"
+if TYPE_CHECKING:
+    from explorer.sources.merra2.earthdata import Earthdata, Granule
+
 FIRST_DAY = datetime.date(1980, 1, 1)
 
-# A granule's chunks are small and scattered; earthaccess's 16 MB blocks would fetch most of it.
-_RANGED_READS = {"cache_type": "blockcache", "block_size": 1 << 19}
 _USUAL_COLLECTIONS = {
     "M2I3NVAER": r"(BC|OC)PH(IL|OB)IC|(DU|SS)00[1-5]|SO[24]|DMS|MSA",
     "M2I3NVASM": r"U|V|T|QV|PL|RH|H|O3|OMEGA",
@@ -45,8 +46,8 @@ class DownloadRequest:
         box_longitudes(self.bbox)
         if not FIRST_DAY <= self.first_day <= self.last_day <= datetime.date.today():
             raise InputError(
-                f"The dates run from {self.first_day} to {self.last_day}. Give --start, then "
-                f"--end, between {FIRST_DAY} and today."
+                f"The dates run from {self.first_day} to {self.last_day}. Give `start`, then "
+                f"`end`, between {FIRST_DAY} and today."
             )
         for collection in self.collections:
             if not re.fullmatch(r"M2[A-Z0-9]{7}", collection):
@@ -80,7 +81,7 @@ class DownloadRequest:
                 return collection
         raise InputError(
             f"It is not known which collection holds {shorten(name)}."
-            f"{did_you_mean(name, specification.SUMS)} Name it with --collection."
+            f"{did_you_mean(name, specification.SUMS)} Name it with `collection`."
         )
 
     def days(self) -> list[datetime.date]:
@@ -93,34 +94,62 @@ class DownloadRequest:
         return f"{collection}.{day:%Y%m%d}.{hashlib.sha256(repr(cut).encode()).hexdigest()[:8]}.nc4"
 
 
-def fetch(order: DownloadRequest, folder: Path, report: Callable[[str], None]) -> list[Path]:
-    """Every file of the order. Those already in `folder` are kept, so a second run resumes."""
-    paths = {
-        (day, collection): folder / order.file_name(collection, day)
-        for day in order.days()
-        for collection in order.sources()
-    }
-    if all(path.exists() for path in paths.values()):
+def fetch(request: DownloadRequest, folder: Path, report: Callable[[str], None]) -> list[Path]:
+    """Every file of the request. Those already in `folder` are kept, so a second run resumes."""
+    collections, days = request.sources(), request.days()
+    daily = [folder / request.file_name(name, day) for day in days for name in collections]
+    if all(path.exists() for path in daily):
         report("Everything is already downloaded.")
-        return list(paths.values())
-    earthaccess = _logged_in()
-    folder.mkdir(parents=True, exist_ok=True)
-    granules = {name: _search(earthaccess, name, order) for name in order.sources()}
-    for collection, found in granules.items():
-        if not found:
-            raise _no_granule([f"{collection} {order.first_day}"])
+        return daily
+    try:
+        from explorer.sources.merra2.earthdata import logged_in
+    except ImportError:
+        raise InputError(
+            "Downloading needs earthaccess, an optional extra. In the project's folder, run: "
+            'pip install ".[download]"'
+        ) from None
+    with logged_in(report) as nasa:
+        found = {name: nasa.granules(name, days[0], days[-1]) for name in collections}
+        if empty := [f"{name} {days[0]}" for name in collections if not found[name]]:
+            raise _no_granule(empty)
+        pairs = [(name, granule) for name in collections for granule in found[name]]
+        wanted = {
+            folder / request.file_name(name, granule.first_day): (name, granule)
+            for name, granule in sorted(pairs, key=lambda pair: pair[1].first_day)
+        }
+        folder.mkdir(parents=True, exist_ok=True)
+        _save_subsets(nasa, wanted, request, report)
+    if absent := [
+        f"{name} {day}"
+        for day in days
+        for name in collections
+        if not any(granule.first_day <= day <= granule.last_day for granule in found[name])
+    ]:
+        raise _no_granule(absent)
+    return list(wanted)
+
+
+def _save_subsets(
+    nasa: Earthdata,
+    wanted: dict[Path, tuple[str, Granule]],
+    request: DownloadRequest,
+    report: Callable[[str], None],
+) -> None:
     # A mistyped name shows only once every collection has been seen; until then nothing is kept.
-    unseen = set() if any(path.exists() for path in paths.values()) else set(order.sources())
+    unseen = set() if any(path.exists() for path in wanted) else set(request.sources())
     waiting: dict[Path, Any] = {}
     offered: list[str] = []
-    for (day, collection), path in paths.items():
-        if path.exists() or day not in granules[collection]:
+    for path, (collection, granule) in wanted.items():
+        if path.exists():
             continue
-        report(f"{day}: reading {collection}")
-        waiting[path], held = _read(earthaccess, granules[collection][day], collection, order)
+        report(f"{granule.first_day}: reading {collection}")
+        with nasa.opened(granule, collection) as stream:
+            waiting[path], held = cut_granule(
+                stream, collection, request.names, request.levels, request.bbox
+            )
         offered += held
         if unseen == {collection}:
-            _check_names(order, offered)
+            _check_names(request, offered)
         if not waiting[path].data_vars:
             raise InputError(f"{collection} has none of the variables. Leave it out.")
         unseen.discard(collection)
@@ -128,9 +157,6 @@ def fetch(order: DownloadRequest, folder: Path, report: Callable[[str], None]) -
             target, subset = waiting.popitem()
             with replacing(target) as draft:
                 subset.to_netcdf(draft, engine="netcdf4")
-    if absent := [f"{name} {day}" for (day, name), path in paths.items() if not path.exists()]:
-        raise _no_granule(absent)
-    return list(paths.values())
 
 
 def _no_granule(absent: list[str]) -> InputError:
@@ -140,65 +166,10 @@ def _no_granule(absent: list[str]) -> InputError:
     )
 
 
-def _read(
-    earthaccess: Any, granule: Any, collection: str, order: DownloadRequest
-) -> tuple[Any, list[str]]:
-    with _plain_errors(f"A granule of {collection} could not be read"):
-        [stream] = earthaccess.open([granule], show_progress=False, open_kwargs=_RANGED_READS)
-        with closing(stream):
-            return cut_granule(stream, collection, order.names, order.levels, order.bbox)
-
-
-def _check_names(order: DownloadRequest, offered: list[str]) -> None:
-    for name in order.names:
+def _check_names(request: DownloadRequest, offered: list[str]) -> None:
+    for name in request.names:
         if name not in map(str.upper, offered):
             raise InputError(
-                f"There is no {shorten(name)} in {listing(order.sources())}."
-                f"{did_you_mean(name, offered)} Correct it, or add its --collection."
+                f"There is no {shorten(name)} in {listing(request.sources())}."
+                f"{did_you_mean(name, offered)} Correct it, or add its `collection`."
             )
-
-
-@contextmanager
-def _plain_errors(what: str, remedy: str = "") -> Iterator[None]:
-    """Only the error's type is shown: its text may quote a request, credentials included."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        remedy = remedy or (
-            "Check the connection, and that your Earthdata profile approves the application "
-            "NASA GESDISC DATA ARCHIVE. Then run the same command again: it resumes."
-        )
-        raise InputError(f"{what} ({type(error).__name__}). {remedy}") from None
-
-
-def _logged_in() -> Any:
-    try:
-        import earthaccess
-    except ImportError:
-        raise InputError(
-            "Downloading needs earthaccess, an optional extra. In the project's folder, run: "
-            'pip install ".[download]"'
-        ) from None
-    remedy = (
-        "Check the connection and your account at urs.earthdata.nasa.gov. Without a terminal, set "
-        "EARTHDATA_TOKEN, or EARTHDATA_USERNAME and EARTHDATA_PASSWORD."
-    )
-    with _plain_errors("The Earthdata login failed", remedy):
-        accepted = earthaccess.login(persist=False).authenticated
-    if not accepted:
-        raise InputError(f"The Earthdata login failed. {remedy}")
-    return earthaccess
-
-
-def _search(earthaccess: Any, collection: str, order: DownloadRequest) -> dict[datetime.date, Any]:
-    """Of two granules for one day, the reprocessed one (stream 401) sorts last and wins."""
-    period = f"{order.first_day}T00:00:00", f"{order.last_day}T23:59:59"
-    with _plain_errors(f"The search for {collection} failed"):
-        found = earthaccess.search_data(short_name=collection, version=VERSION, temporal=period)
-        by_day = {}
-        for granule in sorted(found, key=lambda granule: granule["umm"]["GranuleUR"]):
-            start = granule["umm"]["TemporalExtent"]["RangeDateTime"]["BeginningDateTime"]
-            by_day[datetime.date.fromisoformat(start[:10])] = granule
-    return by_day

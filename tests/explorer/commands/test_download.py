@@ -1,104 +1,68 @@
-"""`download`, with a stand-in for earthaccess's three entry points. No host is contacted."""
+"""`download`, with the real earthaccess talking to a stand-in for NASA on loopback."""
 
-import inspect
 import io
-import socket
 import sys
-from types import SimpleNamespace
 
-import earthaccess
 import numpy as np
 import pytest
-from earthaccess.exceptions import LoginAttemptFailure
 
-from explorer.cli import main
+from explorer.sources.merra2 import earthdata
 from explorer.sources.merra2.specification import PAPER_SELECTION, SUMS
 from explorer.sources.source import load, open_source
+from support.command import command
 from support.made_up import breeze, layered, saved, truth
+from support.nasa import PASSWORD, SECRETS, TOKEN, USER, Holding, StandIn
 
-pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:earthaccess")
-
-PASSWORD = "correct-horse-battery"
 AEROSOLS = [*SUMS["black carbon"], *SUMS["organic carbon"], *SUMS["dust"], "SO2", "SO4", "SS001"]
+WORLD = {"lon": np.arange(-180, 180, 5.0), "lat": np.arange(-90, 91, 5.0)}
 
 
 @pytest.fixture(scope="module")
-def granules(tmp_path_factory):
-    folder, found = tmp_path_factory.mktemp("archive"), {}
+def stand_in(tmp_path_factory):
+    folder, holdings = tmp_path_factory.mktemp("archive"), []
+
+    def hold(name, first, last, data, stream=400):
+        path = folder / f"MERRA2_{stream}.{name}.{first}.nc4"
+        saved(data.astype("float32").assign_attrs(ShortName=name), path)
+        holdings.append(Holding(name, first, last, path))
+
     for day in (13, 14):
-        hours = np.arange(0, 24, 3) + 24 * (day - 13)
-        world = {"lon": np.arange(-180, 180, 5.0), "lat": np.arange(-90, 91, 5.0)}
-        data = layered(levels=(64, 65, 68), hours=hours, **world)
+        data = layered(levels=(64, 65, 68), hours=np.arange(0, 24, 3) + 24 * (day - 13), **WORLD)
         aerosols = data.assign({n: np.sin(data["T"] * k) for k, n in enumerate(AEROSOLS, 1)})
-        for name, part in (("M2I3NVAER", aerosols[AEROSOLS]), ("M2I3NVASM", data)):
-            part = part.astype("float32").assign_attrs(ShortName=name)
-            found[name, f"2019-01-{day}"] = saved(part, folder / f"{name}{day}").read_bytes()
-    return found
-
-
-class StandIn:
-    def __init__(self, granules):
-        self.granules, self.opened, self.logins, self.breaks_at = granules, [], [], None
-
-    def login(self, **options):
-        self.logins.append(options)
-        return SimpleNamespace(authenticated=True)
-
-    def search_data(self, short_name, version, temporal):
-        assert version == "5.12.4"
-        return [
-            earthaccess.DataGranule(
-                {
-                    "umm": {
-                        "GranuleUR": f"{name} {day}",
-                        "TemporalExtent": {
-                            "RangeDateTime": {"BeginningDateTime": f"{day}T00:00:00.000Z"}
-                        },
-                    }
-                }
-            )
-            for name, day in self.granules
-            if name == short_name and temporal[0][:10] <= day <= temporal[1][:10]
-        ]
-
-    def open(self, granules, **_):
-        key = tuple(granules[0]["umm"]["GranuleUR"].split())
-        if key == self.breaks_at:
-            raise ConnectionError(f"reset while sending {PASSWORD}")
-        self.opened.append(key)
-        return [earthaccess.store.EarthAccessFile(io.BytesIO(self.granules[key]), granules[0])]
+        hold("M2I3NVAER", *[f"2019-01-{day}"] * 2, aerosols[AEROSOLS])
+        hold("M2I3NVASM", *[f"2019-01-{day}"] * 2, data, stream=401)
+        hold("M2I3NVASM", *[f"2019-01-{day}"] * 2, 0 * data)  # withdrawn, but still listed
+    for first, last, hour in (("01-01", "01-31", -12 * 24), ("02-01", "02-28", 19 * 24)):
+        data = layered(levels=(65, 68), hours=[hour], **WORLD)
+        hold("M2IMNPASM", f"2019-{first}", f"2019-{last}", data)
+    with StandIn(holdings, folder) as served:
+        yield served
 
 
 @pytest.fixture
-def nasa(granules, monkeypatch, tmp_path):
-    stand_in = StandIn(granules)
-
-    def checked(name):
-        signature = inspect.signature(getattr(earthaccess, name))
-
-        def call(*arguments, **options):
-            signature.bind(*arguments, **options)
-            return getattr(stand_in, name)(*arguments, **options)
-
-        return call
-
-    for name in ("login", "search_data", "open"):
-        monkeypatch.setattr(earthaccess, name, checked(name))
-    for owner, name in ((socket.socket, "connect"), (socket, "getaddrinfo")):
-        monkeypatch.setattr(owner, name, lambda *_, **__: pytest.fail("network use"))
+def nasa(stand_in, monkeypatch, tmp_path):
+    stand_in.take_over(monkeypatch, tmp_path)
+    monkeypatch.setenv("EARTHDATA_USERNAME", USER)
     monkeypatch.setenv("EARTHDATA_PASSWORD", PASSWORD)
     monkeypatch.chdir(tmp_path)
-    return stand_in
+    yield stand_in
+    assert stand_in.strays == []
 
 
 @pytest.fixture
-def download(nasa, capsys):
+def pauses(monkeypatch):
+    taken = []
+    monkeypatch.setattr(earthdata, "sleep", taken.append)
+    return taken
+
+
+@pytest.fixture
+def download(nasa, pauses, caplog, recwarn):
     def download(*flags):
-        with pytest.raises(SystemExit) as ending:
-            main(["download", *flags])
-        output = capsys.readouterr()
-        assert PASSWORD not in output.out + output.err
-        return ending.value.code, output.out.split(), output.err
+        status, out, err = command("download", *flags)
+        assert not any(word in out + err + caplog.text for word in (*SECRETS, "Traceback"))
+        assert not [w for w in recwarn if w.category is FutureWarning]
+        return status, out.splitlines(), " ".join(err.split())
 
     return download
 
@@ -106,7 +70,7 @@ def download(nasa, capsys):
 def test_the_default_is_the_papers_case_and_only_the_subset_is_kept(download, nasa, tmp_path):
     status, paths, _ = download()
     assert status == 0 and len(paths) == len(list(tmp_path.glob("merra2/*"))) == 2
-    assert nasa.logins == [{"persist": False}]
+    assert [path.name for path in tmp_path.iterdir()] == ["merra2"]  # no .netrc in the home
     assert not any(PASSWORD.encode() in (tmp_path / path).read_bytes() for path in paths)
     source = open_source(paths)
     assert source.paper_selection() == PAPER_SELECTION
@@ -117,16 +81,17 @@ def test_the_default_is_the_papers_case_and_only_the_subset_is_kept(download, na
     np.testing.assert_allclose(data["wind_u"].values[0], truth(data, breeze, 68), rtol=1e-6)
 
 
-def test_a_broken_run_resumes_without_repeating_work(download, nasa):
+def test_a_broken_run_resumes_without_repeating_work(download, nasa, pauses):
     flags = "--var", "so4", "--var", "u", "--level", "65", "--end", "2019-01-14"
-    nasa.breaks_at = "M2I3NVASM", "2019-01-14"
+    nasa.faults["M2I3NVASM.2019-01-14"] = [None, *[503] * 6]
     status, _, message = download(*flags)
-    assert status == 2 and "it resumes" in message
-    nasa.breaks_at = None
+    assert status == 2 and "(HTTP 503). Wait a while. Then run the same command" in message
+    assert pauses == [1, 2, 4, 8, 16]
+    nasa.read.clear()
     status, paths, _ = download(*flags)
     assert status == 0 and len(open_source(paths).stamps("U")) == 16
-    assert sorted(nasa.opened) == sorted(nasa.granules)
-    assert download(*flags)[1] == paths and len(nasa.logins) == 2
+    assert set(nasa.read) == {"MERRA2_401.M2I3NVASM.2019-01-14.nc4"}
+    assert download(*flags)[1] == paths and nasa.logins == 2
 
 
 def test_another_box_is_another_file_even_across_the_date_line(download):
@@ -149,21 +114,73 @@ def test_another_box_is_another_file_even_across_the_date_line(download):
         ("--collection ../x", "not a MERRA-2 short name"),
     ],
 )
-def test_bad_orders(flags, message, download, tmp_path):
+def test_bad_requests(flags, message, download, tmp_path):
     status, _, said = download(*flags.split())
     assert status == 2 and message in said
     assert not list(tmp_path.glob("merra2/*"))
 
 
-def test_a_rejected_login_does_not_repeat_the_servers_words(download, nasa):
-    def reject(**_):
-        raise LoginAttemptFailure(f"invalid credentials me:{PASSWORD}")
+def test_passing_faults_are_waited_out_and_the_values_are_whole(download, nasa, pauses):
+    nasa.faults = {"search": [500], "M2I3NVASM": [502, None, "cut off", 429]}
+    status, paths, said = download("--var", "T")
+    assert status == 0 and "(HTTP 502). Trying again in 1 s." in said
+    assert pauses == [1, 1, 1, 2]
+    data = load(paths)
+    np.testing.assert_allclose(data["value"].values[2], truth(data, level=68), rtol=1e-6)
 
-    nasa.login = reject
-    status, _, message = download()
-    assert status == 2 and "login failed" in message
+
+def test_only_a_part_of_a_granule_is_fetched(download, nasa, monkeypatch):
+    monkeypatch.setattr(earthdata, "_BLOCK", 1 << 15)  # as small as the granule is
+    assert download("--var", "SO2", "--level", "65")[0] == 0
+    ((name, count),) = nasa.read.items()
+    assert count < 0.25 * (nasa.folder / name).stat().st_size
+
+
+def test_a_monthly_granule_covers_its_month(download, nasa):
+    flags = "--var", "T", "--collection", "M2IMNPASM", "--start", "2019-01-20"
+    status, paths, _ = download(*flags, "--end", "2019-02-03")
+    assert status == 0 and [path.split(".")[1] for path in paths] == ["20190101", "20190201"]
+    nasa.read.clear()
+    status, _, said = download(*flags, "--end", "2019-03-01")
+    assert status == 2 and "no granule for M2IMNPASM 2019-03-01." in said
+    assert not nasa.read
+
+
+@pytest.mark.parametrize("search_checks_tokens", [True, False])
+def test_an_expired_token_is_named(download, nasa, monkeypatch, pauses, search_checks_tokens):
+    nasa.search_checks_tokens = search_checks_tokens
+    monkeypatch.setenv("EARTHDATA_TOKEN", TOKEN + "-of-last-year")
+    status, _, said = download("--var", "T")
+    assert status == 2 and "EARTHDATA_TOKEN has expired" in said and "approve" not in said
+    assert pauses == []
+
+
+@pytest.mark.parametrize("token", [TOKEN, None])
+def test_an_application_that_is_not_approved_is_named(download, nasa, monkeypatch, token):
+    nasa.approved = False
+    if token:
+        monkeypatch.setenv("EARTHDATA_TOKEN", token)
+    status, _, said = download("--var", "T")
+    assert status == 2 and "approve the application" in said and "expired" not in said
+
+
+def test_a_wrong_password_is_tried_once(download, nasa, monkeypatch):
+    monkeypatch.setenv("EARTHDATA_PASSWORD", PASSWORD + "!")
+    status, _, said = download()
+    assert status == 2 and "login was refused" in said and nasa.logins == 1
+
+
+def test_the_prompt_stays_out_of_the_paths(download, monkeypatch):
+    monkeypatch.delenv("EARTHDATA_USERNAME")
+    monkeypatch.setattr(sys, "stdin", io.StringIO(f"{USER}\n"))
+    monkeypatch.setattr("getpass.getpass", lambda prompt: PASSWORD)  # it reads the terminal itself
+    status, (path,), said = download("--var", "T")
+    assert status == 0 and path.startswith("merra2") and "username" in said
+    status, paths, said = download("--var", "U")
+    assert (status, paths) == (2, []) and "Without a terminal, set EARTHDATA_TOKEN" in said
 
 
 def test_without_the_extra(download, monkeypatch):
     monkeypatch.setitem(sys.modules, "earthaccess", None)
+    monkeypatch.delitem(sys.modules, earthdata.__name__)
     assert "[download]" in download()[2]
