@@ -2,54 +2,73 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from explorer.analysis.batch.options import Running
 from explorer.analysis.batch.running import Watcher, run_batch
+from explorer.analysis.spelling import for_command_line
+from explorer.commands.options import Command, _annotation
 from explorer.commands.output import say
+from kernels.options import Option, declared
 
 if TYPE_CHECKING:
-    from explorer.analysis.batch.cluster import Cluster
     from explorer.analysis.batch.outcome import Outcome
     from explorer.analysis.batch.running import Work
 
 INTERRUPTED = 130
 ALL_FAILED = 1
 
-_PANEL = "Running"
 Folder = Annotated[
     Path,
     typer.Option(
         "--out",
         metavar="FOLDER",
         help="Where results go. Run the same command again to resume.",
-        rich_help_panel=_PANEL,
+        rich_help_panel="Running",
     ),
 ]
-Workers = Annotated[
-    int | None,
-    typer.Option(
-        metavar="N",
-        help="Local worker processes. Default: one per core, as memory allows.",
-        rich_help_panel=_PANEL,
-    ),
-]
-Scheduler = Annotated[
-    str | None,
-    typer.Option(
-        metavar="ADDRESS",
-        help="Use this Dask scheduler's workers. They need the package, but not the files.",
-        rich_help_panel=_PANEL,
-    ),
-]
-RetryFailed = Annotated[
-    bool,
-    typer.Option("--retry-failed", help="Try the failed fits again.", rich_help_panel=_PANEL),
-]
+
+
+def with_flags(**groups: type) -> Callable[[Command], Command]:
+    """Replace each named argument of a command by the flags of its dataclass of options."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command, assigned=("__name__", "__doc__"))
+        def wrapper(*first: Any, **given: Any) -> None:
+            for argument, group in groups.items():
+                texts = [(named, given.pop(name)) for name, named in declared(group).items()]
+                given[argument] = group(**{n.name: _value(n, text) for n, text in texts})
+            command(*first, **given)
+
+        own = inspect.signature(command).parameters.values()
+        parameters = [parameter for parameter in own if parameter.name not in groups] + [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=_annotation(named, argument.capitalize()),
+            )
+            for argument, group in groups.items()
+            for name, named in declared(group).items()
+        ]
+        del wrapper.__wrapped__
+        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return wrapper
+
+    return decorate
+
+
+def _value(named: Option, given: Any) -> Any:
+    return named.default if given is None else given if named.switch else named.from_texts([given])
 
 
 class Tally(Watcher):
@@ -95,18 +114,18 @@ class Tally(Watcher):
         self._width = 0
 
 
-def carry_out(work: Work, folder: Path, cluster: Cluster, retry_failed: bool, quiet: bool) -> None:
+def carry_out(work: Work, folder: Path, running: Running, quiet: bool) -> None:
     from explorer.analysis.batch.journal import FILE_NAME
     from explorer.analysis.batch.summarising import summarise
 
     tally = Tally(quiet)
     try:
-        journal = run_batch(work, folder, cluster, retry_failed, tally)
+        journal = run_batch(work, folder, running, tally)
     except KeyboardInterrupt:
         tally.clear()
         say(f"Interrupted with {tally.done} of {tally.total} fits saved. Run it again to resume.")
         raise typer.Exit(INTERRUPTED) from None
-    print(summarise(journal))
+    print(summarise(journal).spelled(for_command_line))
     tally.note(f"Tables and figures are in {folder}. The app's Batches tab opens its {FILE_NAME}.")
     if journal.outcomes and not any(outcome.fit for outcome in journal.outcomes.values()):
         raise typer.Exit(ALL_FAILED)

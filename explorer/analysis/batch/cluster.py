@@ -8,10 +8,10 @@ import queue
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
+from explorer.analysis.batch.options import Running
 from explorer.analysis.batch.outcome import Figures, Outcome
 from explorer.analysis.storage import package_version
 from kernels.errors import InputError
@@ -29,45 +29,32 @@ _KILLED = (
 )
 
 
-@dataclass(frozen=True)
-class Cluster:
-    """Where to run: at a `scheduler`'s address, or else on `workers` local processes."""
+@contextmanager
+def connected(running: Running, n_jobs: int, bytes_per_job: float) -> Iterator[Client]:
+    from distributed import Client, LocalCluster
 
-    scheduler: str | None = None
-    workers: int | None = None
+    from explorer.analysis.batch.worker_plugin import IgnoreInterrupts
 
-    def __post_init__(self) -> None:
-        if self.workers is not None and self.scheduler is not None:
-            raise InputError("A scheduler has its own workers. Give --workers or --scheduler.")
-        if self.workers is not None and (type(self.workers) is not int or self.workers < 1):
-            raise InputError(f"--workers is {self.workers!r}. Give a whole number, at least 1.")
-
-    @contextmanager
-    def connected(self, n_jobs: int, bytes_per_job: float) -> Iterator[Client]:
-        from distributed import Client, LocalCluster
-
-        from explorer.analysis.batch.worker_plugin import IgnoreInterrupts
-
-        with ExitStack() as stack:
-            if self.scheduler is not None:
-                yield stack.enter_context(_remote(self.scheduler))
-                return
-            local = LocalCluster(
-                n_workers=min(n_jobs, self.workers or _affordable_workers(bytes_per_job)),
-                threads_per_worker=1,
-                processes=True,
-                host="127.0.0.1",
-                dashboard_address=None,
-                # Without a dashboard the scheduler still serves HTTP, by default to all comers.
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                worker_dashboard_address="127.0.0.1:0",
-                # A fit's memory cannot be spilled: a worker paused at a limit would stay so.
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
-            client = stack.enter_context(Client(stack.enter_context(local), set_as_default=False))
-            client.register_plugin(IgnoreInterrupts())
-            yield client
+    with ExitStack() as stack:
+        if running.scheduler is not None:
+            yield stack.enter_context(_remote(running.scheduler))
+            return
+        local = LocalCluster(
+            n_workers=min(n_jobs, running.workers or _affordable_workers(bytes_per_job)),
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            # Without a dashboard the scheduler still serves HTTP, by default to all comers.
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            worker_dashboard_address="127.0.0.1:0",
+            # A fit's memory cannot be spilled: a worker paused at a limit would stay so.
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+        client = stack.enter_context(Client(stack.enter_context(local), set_as_default=False))
+        client.register_plugin(IgnoreInterrupts())
+        yield client
 
 
 def completed(
@@ -157,7 +144,7 @@ def _remote(address: str) -> Client:
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address!r} ({error}). Give the address that "
-            "`dask scheduler` printed, or leave out --scheduler to run on this machine."
+            "`dask scheduler` printed, or leave out `scheduler` to run on this machine."
         ) from error
 
 

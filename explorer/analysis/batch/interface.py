@@ -1,31 +1,54 @@
-"""The two batches as Python functions.
-
-Local workers are new processes that import the calling script, so call these under
-`if __name__ == "__main__":`.
-"""
+"""The two batches as Python functions."""
 
 from __future__ import annotations
 
+import inspect
 import os
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from explorer.analysis.batch.options import Running, StudyDesign, Windowing, model_names
+from kernels.options import declared
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from explorer.analysis.batch.running import Work
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 
+_EITHER_BATCH = """
+Returns the tables that it writes to `out`, as DataFrames by name. Local workers are new
+processes that import the calling script, so call this under `if __name__ == "__main__":`."""
+
+
+def _documented(*groups: type) -> Callable[[Function], Function]:
+    """Continue a docstring's list of arguments with the groups' options."""
+
+    def document(function: Function) -> Function:
+        entries = [
+            textwrap.fill(f"{name}: {named.help_with_default}", 92, subsequent_indent="    ")
+            for group in groups
+            for name, named in declared(group).items()
+        ]
+        function.__doc__ = "\n".join([inspect.getdoc(function) or "", *entries, _EITHER_BATCH])
+        return function
+
+    return document
+
+
+@_documented(Windowing, Running)
 def windows(
     data: Any = None,
     *,
     out: str | os.PathLike[str],
-    length: int = 6,
+    length: int = Windowing.length,
     stride: int | None = None,
     stationary: bool = False,
-    alpha: float = 0.05,
+    alpha: float = Windowing.alpha,
     models: Sequence[str] | None = None,
     forms: bool = False,
     workers: int | None = None,
@@ -33,58 +56,54 @@ def windows(
     retry_failed: bool = False,
     **options: Any,
 ) -> dict[str, pd.DataFrame]:
-    """Fit a long record window by window, writing to (or resuming) the folder `out`.
+    """Fit a long record window by window, each with its last step held out.
 
-    Returns the tables that it writes there, by name.
+    data: Paths, or xarray or pandas objects, as for `fit`.
+    out: A new or empty folder for the results, or one to resume.
+    **options: Those of `fit`. `start`, `steps` and `every` describe the whole record.
     """
-    from explorer.analysis.batch.windows import Windowing, opened
+    from explorer.analysis.batch.windows import opened
     from explorer.analysis.options import make_request
 
     models = options.pop("model", None) or models
-    names = (models,) if isinstance(models, str) else None if models is None else tuple(models)
+    names = model_names(models) if isinstance(models, str) else tuple(models) if models else None
     windowing = Windowing(length, stride, bool(stationary), float(alpha), names, bool(forms))
+    running = Running(scheduler, workers, retry_failed)
     request = make_request(data, **options)
     unset = {name: None for name in ("start", "steps") if options.get(name) is None}
     request = replace(request, selection=request.selection.replace(**unset))
     with opened(request, windowing) as work:
-        return _tables(work, out, scheduler, workers, retry_failed)
+        return _tables(work, out, running)
 
 
+@_documented(StudyDesign, Running)
 def study(
     *,
     out: str | os.PathLike[str],
-    size: str = "quick",
+    size: str = StudyDesign.size,
     figures: Sequence[int] | None = None,
     grid: int | None = None,
     replicates: int | None = None,
     rhos: Sequence[float] | None = None,
-    form: str = "closed",
-    seed: int = 0,
+    form: str = StudyDesign.form,
+    seed: int = StudyDesign.seed,
     workers: int | None = None,
     scheduler: str | None = None,
     retry_failed: bool = False,
 ) -> dict[str, pd.DataFrame]:
-    """Run the simulation studies of Figures 3 to 6, writing to (or resuming) the folder `out`.
+    """Run the paper's simulation studies, those of its Figures 3 to 6.
 
-    Returns the tables that it writes there, by name.
+    out: A new or empty folder for the results, or one to resume.
     """
     from explorer.analysis.batch.study import StudyPlan, StudyWork
 
     plan = StudyPlan.of_size(size, figures, grid, replicates, rhos, form, seed)
-    return _tables(StudyWork(plan), out, scheduler, workers, retry_failed)
+    return _tables(StudyWork(plan), out, Running(scheduler, workers, retry_failed))
 
 
-def _tables(
-    work: Work,
-    out: str | os.PathLike[str],
-    scheduler: str | None,
-    workers: int | None,
-    retry_failed: bool,
-) -> dict[str, pd.DataFrame]:
-    from explorer.analysis.batch.cluster import Cluster
+def _tables(work: Work, out: str | os.PathLike[str], running: Running) -> dict[str, pd.DataFrame]:
     from explorer.analysis.batch.running import Watcher, run_batch
     from explorer.analysis.batch.summarising import summarise
 
-    journal = run_batch(work, Path(out), Cluster(scheduler, workers), retry_failed, Watcher())
-    summary = summarise(journal)
+    summary = summarise(run_batch(work, Path(out), running, Watcher()))
     return {table.name: table.frame() for table in (*summary.tables, *summary.details)}

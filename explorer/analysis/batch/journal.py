@@ -79,7 +79,7 @@ class Writer:
         if differences := _differences(self.journal.plan, plan):
             raise InputError(
                 f"{path.parent} holds a batch with other settings ({'; '.join(differences)}). "
-                "Repeat its settings to resume it, or choose another --out."
+                "Repeat its settings to resume it, or choose another `out`."
             )
         content = path.read_bytes()
         whole = _whole_lines(content)
@@ -107,7 +107,7 @@ def writing(folder: Path, plan: Plan) -> Iterator[Writer]:
         lock.acquire()
     except locket.LockError:
         raise InputError(
-            f"Another batch is writing to {folder}. Let it end, or choose another --out."
+            f"Another batch is writing to {folder}. Let it end, or choose another `out`."
         ) from None
     try:
         yield Writer(folder / FILE_NAME, plan)
@@ -118,10 +118,10 @@ def writing(folder: Path, plan: Plan) -> Iterator[Writer]:
 def require_usable(folder: Path) -> None:
     """A batch replaces its tables and figures, so its folder must be its own."""
     if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Give --out a folder.")
+        raise InputError(f"{folder} is a file. Give `out` a folder.")
     names = {path.name for path in folder.glob("[!.]*")}
     if names and FILE_NAME not in names:
-        raise InputError(f"{folder} holds other files. Give --out a new or an empty folder.")
+        raise InputError(f"{folder} holds other files. Give `out` a new or an empty folder.")
 
 
 def _line(stored: dict[str, Any]) -> bytes:

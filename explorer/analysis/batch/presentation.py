@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from explorer.analysis import report
@@ -49,6 +49,12 @@ class Summary:
     details: list[Table]
     charts: list[Chart]
     command: str | None
+
+    def spelled(self, spell: Callable[[str], str]) -> Summary:
+        """With the options that its sentences name in one front end's spelling."""
+        return replace(
+            self, status=[*map(spell, self.status)], findings=[*map(spell, self.findings)]
+        )
 
     def __repr__(self) -> str:
         parts = [

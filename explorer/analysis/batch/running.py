@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
-    from explorer.analysis.batch.cluster import Cluster
     from explorer.analysis.batch.journal import Journal, Plan
+    from explorer.analysis.batch.options import Running
     from explorer.analysis.batch.outcome import Figures, Outcome
 
 log = logging.getLogger(__name__)
@@ -44,28 +44,23 @@ class Watcher:
         log.info("%s: %s", outcome.key, outcome.error or "fitted")
 
 
-def run_batch(
-    work: Work,
-    folder: Path,
-    cluster: Cluster,
-    retry_failed: bool,
-    watcher: Watcher,
-) -> Journal:
+def run_batch(work: Work, folder: Path, running: Running, watcher: Watcher) -> Journal:
     """On Ctrl-C or SIGTERM, saves the fits that have ended and raises KeyboardInterrupt."""
-    from explorer.analysis.batch.cluster import completed
+    from explorer.analysis.batch.cluster import completed, connected
     from explorer.analysis.batch.files import write_summaries
     from explorer.analysis.batch.journal import writing
 
     with writing(folder, work.plan) as writer:
         journal = writer.journal
         keys = journal.plan.fit_keys()
-        kept = {key for key, outcome in journal.outcomes.items() if outcome.fit or not retry_failed}
+        again = running.retry_failed
+        kept = {key for key, outcome in journal.outcomes.items() if not (again and outcome.error)}
         lacking = [key for key in keys if key not in kept]
         watcher.started(len(kept), len(keys))
         if lacking:
             jobs = ((key, work.job(key)) for key in lacking)
             with (
-                cluster.connected(len(lacking), work.bytes_per_fit) as client,
+                connected(running, len(lacking), work.bytes_per_fit) as client,
                 _interrupt_deferred() as interrupted,
             ):
                 for outcome in completed(client, jobs, interrupted.is_set, watcher.note):

@@ -75,17 +75,17 @@ class StudyPlan:
     def __post_init__(self) -> None:
         check_choice("form", self.form, FORMS)
         if not self.figures or not set(self.figures) <= {3, 4, 5, 6}:
-            raise InputError("The studies are those of Figures 3 to 6. Write --figures like 3,4.")
+            raise InputError("The studies are those of Figures 3 to 6. Give `figures` among those.")
         for name, least, most in (("grid", 5, MAX_GRID), ("replicates", 1, MAX_REPLICATES)):
             for value in (getattr(self, name), getattr(self, f"methods_{name}")):
                 if type(value) is not int or not least <= value <= most:
-                    raise InputError(f"--{name} is {value!r}. Give {least} to {most}.")
+                    raise InputError(f"`{name}` is {value!r}. Give {least} to {most}.")
         if type(self.seed) is not int or self.seed < 0:
-            raise InputError(f"--seed is {self.seed!r}. Give a whole number, at least 0.")
+            raise InputError(f"`seed` is {self.seed!r}. Give a whole number, at least 0.")
         limit = kernels.rho_limit(0.5, 1.5, self.form)
         if not 0 < len(self.rhos) <= 12 or not all(abs(rho) <= limit for rho in self.rhos):
             raise InputError(
-                f"Give --rhos one to twelve values between −{limit:.3f} and {limit:.3f}: past "
+                f"Give `rhos` one to twelve values between −{limit:.3f} and {limit:.3f}: past "
                 f"those, the {self.form} form is not a covariance."
             )
 
@@ -231,7 +231,7 @@ def fit_field(field: Realisation, label: str, side: int, form: str, seed: int) -
     prepared, truth = prepare(dataset, preparation), true_model(field, form)
     result = fit_prepared(prepared, Request(preparation=preparation, settings=settings))
     figures = Figures.of(result)
-    if settings.model == "M3":
+    if settings.model == truth.name:
         at_truth = kernels.evaluate(prepared.observations, truth, settings)
         figures = replace(figures, loglik_at_truth=float(at_truth.loglik))
     if result.holdout:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from explorer.analysis.batch.options import Windowing
 from explorer.analysis.batch.outcome import FINITE, Figures
 from explorer.analysis.compare import chosen_variants
 from explorer.analysis.prepare import Prepared, prepare
@@ -24,34 +25,8 @@ if TYPE_CHECKING:
 
     from explorer.sources.source import Source
 
+_MOST_MODELS = 32
 _HASHED = ("value", "wind_u", "wind_v", "covariates", "x", "y", "t")
-
-
-@dataclass(frozen=True)
-class Windowing:
-    """`stride` is the number of steps from one window's start to the next; None is `length`.
-
-    With `stationary`, a window is fitted only if each variable passes the test at level `alpha`.
-    """
-
-    length: int = 6
-    stride: int | None = None
-    stationary: bool = False
-    alpha: float = 0.05
-    models: tuple[str, ...] | None = None
-    forms: bool = False
-
-    def __post_init__(self) -> None:
-        if self.stride is None:
-            object.__setattr__(self, "stride", self.length)
-        for name, least in (("length", 3), ("stride", 1)):
-            value = getattr(self, name)
-            if type(value) is not int or value < least:
-                raise InputError(f"--{name} is {value!r}. Give a whole number, at least {least}.")
-        if not 0 < self.alpha < 1:
-            raise InputError(
-                f"--alpha is {self.alpha}. Give a level between 0 and 1, such as 0.05."
-            )
 
 
 @dataclass(frozen=True)
@@ -94,8 +69,10 @@ class WindowsPlan:
     def __post_init__(self) -> None:
         Request.from_dict(self.request)
         count = len(self.variables)
-        if not (count and self.windows and 0 < len(set(self.labels)) == len(self.labels) <= 5):
-            raise InputError("the plan needs variables, windows, and one to five models")
+        if not (
+            count and self.windows and 0 < len(set(self.labels)) == len(self.labels) <= _MOST_MODELS
+        ):
+            raise InputError("the plan needs variables, windows, and a few models")
         for window in self.windows:
             wind = {len(window.wind_mean), len(window.wind_sd)}
             if len(window.p_values) not in (0, count) or wind not in ({0}, {2 * count}):
@@ -169,7 +146,7 @@ class WindowsWork:
         if not firsts:
             raise InputError(
                 f"The record has {len(record.stamps)} steps, and a window needs "
-                f"{windowing.length}. Add files, or lower --length or --every."
+                f"{windowing.length}. Add files, or lower `length` or `every`."
             )
         self._firsts = {record.stamps[first]: first for first in firsts}
         self._variants = _variants(request, windowing)
@@ -238,7 +215,7 @@ def _variants(request: Request, windowing: Windowing) -> dict[str, Request]:
     models: Sequence[str] | None = windowing.models
     if windowing.forms and models:
         if len(models) > 1:
-            raise InputError("--forms compares the forms of one model. Name only one in --models.")
+            raise InputError("`forms` compares the forms of one model. Name only one in `models`.")
         request, models = (
             replace(request, settings=replace(request.settings, model=models[0])),
             None,

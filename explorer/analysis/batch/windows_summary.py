@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from explorer.analysis.batch.charts import Boxes, Chart, Timeline, numbers
+from explorer.analysis.batch.options import Windowing
 from explorer.analysis.batch.outcome import Agreement, Figures
 from explorer.analysis.batch.presentation import Summary, Table
-from explorer.analysis.batch.windows import Windowing, WindowsPlan
+from explorer.analysis.batch.windows import WindowsPlan
 from explorer.analysis.reproduce import command_line, flags
 from explorer.analysis.request import Request
 
@@ -72,7 +73,7 @@ def _windows_status(plan: WindowsPlan) -> list[str]:
             + ("only those are fitted." if windowing.stationary else "all are fitted regardless.")
         )
     if not plan.chosen():
-        lines.append("That leaves nothing to fit. Lower --alpha, or leave out --stationary.")
+        lines.append("That leaves nothing to fit. Lower `alpha`, or leave out `stationary`.")
     if skipped := [window for window in plan.windows if window.problem]:
         lines.append(
             f"{len(skipped):,} of the windows cannot be fitted. In the first, at "
@@ -93,7 +94,7 @@ def _wins(paired: dict[str, list[Figures]]) -> Counter[str]:
 
 
 def _table_1(plan: WindowsPlan, paired: dict[str, list[Figures]]) -> Table:
-    star = "*" if plan.request["settings"].get("procedure") == "multistep" else ""
+    star = Request.from_dict(plan.request).settings.criterion_mark
     wins = _wins(paired)
     rows = [
         {

@@ -11,7 +11,8 @@ import psutil
 import pytest
 
 from explorer.analysis.batch import files
-from explorer.analysis.batch.cluster import Cluster, attempt
+from explorer.analysis.batch.cluster import attempt
+from explorer.analysis.batch.options import Running
 from explorer.analysis.batch.running import Watcher, run_batch
 from explorer.analysis.storage import package_version
 from kernels.errors import InputError
@@ -41,7 +42,7 @@ def test_a_local_cluster_stays_on_loopback_and_outlives_failed_and_fatal_fits(tm
     acts = {KEYS[1]: batch.divide_by_zero, KEYS[2]: batch.die, KEYS[3]: batch.press_ctrl_c}
     work = Scripted(tmp_path / "log", acts)
     with dask.config.set({"distributed.scheduler.allowed-failures": 0}):
-        journal = run_batch(work, tmp_path / "out", Cluster(workers=1), False, Listener())
+        journal = run_batch(work, tmp_path / "out", Running(workers=1), Listener())
 
     assert {address.ip for address in opened} == {"127.0.0.1"}
     errors = {key: outcome.error for key, outcome in journal.outcomes.items() if outcome.error}
@@ -65,9 +66,9 @@ def test_a_scheduler_with_two_workers_loses_one_then_itself(tmp_path):
     }
     work = Scripted(tmp_path / "log", acts)
     with dask_cluster(tmp_path / "cluster") as (address, scheduler, workers):
-        run = partial(run_batch, cluster=Cluster(address), watcher=Watcher())
+        run = partial(run_batch, running=Running(address), watcher=Watcher())
         with ThreadPoolExecutor(1) as pool:
-            running = pool.submit(run, work, out, retry_failed=False)
+            running = pool.submit(run, work, out)
             try:
                 wait_until(lambda: running.done() or KEYS[3] in dict(work.starts()))
                 holders = {key: dict(work.starts())[key] for key in KEYS[2:4]}
@@ -84,9 +85,9 @@ def test_a_scheduler_with_two_workers_loses_one_then_itself(tmp_path):
         assert set(journal.outcomes[KEYS[0]].fit.message.split(",")) == {"1"}
 
         mended = Scripted(tmp_path / "second log", {})
-        assert run(mended, out, retry_failed=False).outcomes == journal.outcomes
+        assert run(mended, out).outcomes == journal.outcomes
         assert mended.starts() == []
-        assert run(mended, out, retry_failed=True).outcomes[KEYS[1]].fit
+        assert run(mended, out, running=Running(address, retry_failed=True)).outcomes[KEYS[1]].fit
         assert [key for key, _ in mended.starts()] == [KEYS[1]]
 
         class Interrupter(Watcher):
@@ -95,7 +96,7 @@ def test_a_scheduler_with_two_workers_loses_one_then_itself(tmp_path):
                     signal.raise_signal(signal.SIGTERM)
 
         with pytest.raises(KeyboardInterrupt):
-            run(mended, tmp_path / "stopped", retry_failed=False, watcher=Interrupter())
+            run(mended, tmp_path / "stopped", watcher=Interrupter())
         assert saved_keys(tmp_path / "stopped") == KEYS[:2]
 
         class Saboteur(Watcher):
@@ -104,14 +105,14 @@ def test_a_scheduler_with_two_workers_loses_one_then_itself(tmp_path):
                 scheduler.wait()
 
         with pytest.raises(InputError, match=r"cluster failed.*Finished fits are kept"):
-            run(mended, tmp_path / "stopped", retry_failed=False, watcher=Saboteur())
+            run(mended, tmp_path / "stopped", watcher=Saboteur())
         assert saved_keys(tmp_path / "stopped") == KEYS[:3]
 
 
 def test_a_malformed_address_is_refused(tmp_path):
     work = Scripted(tmp_path / "log", {})
     with pytest.raises(InputError, match="No Dask scheduler answers"):
-        run_batch(work, tmp_path / "out", Cluster("nonsense://127.0.0.1"), False, Watcher())
+        run_batch(work, tmp_path / "out", Running("nonsense://127.0.0.1"), Watcher())
 
 
 @pytest.fixture

@@ -3,7 +3,8 @@ import pickle
 import numpy as np
 import pytest
 
-from explorer.analysis.batch.windows import Windowing, opened
+from explorer.analysis.batch.options import Windowing
+from explorer.analysis.batch.windows import opened
 from explorer.analysis.options import make_request
 from kernels.errors import InputError
 from support.drift import BOTH, ONE, drifting
