@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from explorer.analysis import compare as _comparing
 from explorer.analysis.batch.interface import study, windows
-from explorer.analysis.compare import Comparison
+from explorer.analysis.comparison import Comparison, saved_from_dict
 from explorer.analysis.fitting import OnProgress, run
 from explorer.analysis.options import make_request, with_data
 from explorer.analysis.prepare import prepare
@@ -127,7 +127,7 @@ def diagnose(
 
 def load(path: str | os.PathLike[str]) -> Result | Comparison:
     """Open what `Result.save`, `Comparison.save`, `--out` or the app wrote."""
-    return _comparing.saved_from_dict(read_json(path))
+    return saved_from_dict(read_json(path))
 
 
 def _request_of(result: Result, data: Any) -> Request:
@@ -151,7 +151,9 @@ def _request_of(result: Result, data: Any) -> Request:
 
 def _is_the_selection(result: Result, data: xr.Dataset) -> bool:
     """Whether labelled data are what `select` gives for this fit, and so need no second cut."""
-    fitted = data.isel(time=slice(data.sizes["time"] - result.request.preparation.holdout))
-    return tuple(data["variable"].values) == result.data.variables and (
-        int(fitted["value"].count()) == result.n
-    )
+    if tuple(data["variable"].values) != result.data.variables:
+        return False
+    try:
+        return len(prepare(data, result.request.preparation).observations) == result.n
+    except InputError:
+        return False

@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from explorer.analysis.places import usual_step
+from explorer.analysis import other_winds
 from explorer.analysis.prediction import predict_last_step
 from explorer.analysis.prepare import Prepared, prepare
+from explorer.analysis.wind import MS_PER_KMH
 from kernels.diagnostics import empirical
 from kernels.errors import InputError
 from kernels.models import Model
@@ -23,7 +24,7 @@ _MAX_AVERAGED_TIMES = 12
 def residuals(prepared: Prepared, beta: ArrayLike | None = None) -> xr.Dataset:
     """The labelled dataset with `value` and `residual`. Without `beta`, the mean is by OLS."""
     dims = ("variable", "time", "site")
-    return prepared.dataset.assign(
+    return prepared.dataset.drop_vars(other_winds.NAME, errors="ignore").assign(
         value=(dims, prepared.values), residual=(dims, _residuals(prepared, beta))
     )
 
@@ -35,13 +36,14 @@ def forecast_last_step(
     offset = np.zeros(())
     if prepared.preparation.remove_site_means and not prepared.preparation.holdout:
         # Site means that include the last step would leak it into its own forecast.
-        unseen = prepare(prepared.dataset, replace(prepared.preparation, holdout=True))
+        unseen = prepare(prepared.native, replace(prepared.preparation, holdout=True))
         offset, prepared = (unseen.site_means - prepared.site_means)[:, 0], unseen
     found = predict_last_step(prepared, model, beta)
+    truth = prepared.by_step(prepared.values)[:, -1]
     fields = {
         "forecast": found.mean + offset,
-        "truth": prepared.values[:, -1] + offset,
-        "error": found.mean - prepared.values[:, -1],
+        "truth": truth + offset,
+        "error": found.mean - truth,
         "sd": np.sqrt(found.variance),
     }
     last = prepared.dataset["value"].isel(time=-1)
@@ -57,7 +59,8 @@ def colocated_correlation(
 ) -> xr.Dataset:
     """The correlation of two variables at the same site, step by step: `empirical`, `fitted`."""
     first, second = _pair(prepared, beta, i, j)
-    times = prepared.times
+    times = prepared.step_times
+    entries = np.searchsorted(prepared.times, times)
     fitted = np.full(len(times), np.nan)
     if model is not None:
         fitted = _model_correlation(model, i, j, np.zeros((len(times), 2)), times, times)
@@ -66,7 +69,8 @@ def colocated_correlation(
             "empirical": ("time", empirical.colocated_correlation(first, second)),
             "fitted": ("time", fitted),
         },
-        {name: prepared.dataset[name] for name in ("t", "stamp")},
+        {name: prepared.dataset[name][entries] for name in ("t", "stamp")},
+        _about(prepared, i, j),
     )
 
 
@@ -81,14 +85,17 @@ def lagged_correlation(
     """Maps (lag, hy, hx) of corr(Z_i(s + h, t + dt), Z_j(s, t)): `empirical` and `fitted`.
 
     dt is `lag` usual steps, and the peak sits near velocity × dt. Both maps are averaged over the
-    same pairs of times. A lag that no two steps are apart is left out.
+    same pairs of times. A lag that no two steps are apart is left out. With a wind, `wind_hx`
+    and `wind_hy` (lag,) are where the mean wind of variable i would have put the peak.
     """
     first, second = _pair(prepared, beta, i, j)
-    times, step = prepared.times, usual_step(prepared.times)
+    times, step = prepared.step_times, prepared.step
+    # Stations on their own clocks keep to the interval only roughly.
+    slack = 0.01 if len(times) == len(prepared.times) else 0.25
     kept, measured, fitted = [], [], []
     for lag in lags:
-        later = np.searchsorted(times, times + (lag - 0.01) * step).clip(max=len(times) - 1)
-        earlier = np.flatnonzero(np.abs(times[later] - times - lag * step) <= 0.01 * step)
+        later = np.searchsorted(times, times + (lag - slack) * step).clip(max=len(times) - 1)
+        earlier = np.flatnonzero(np.abs(times[later] - times - lag * step) <= slack * step)
         if not earlier.size:
             continue
         found = _lag_map(prepared, first[later[earlier]], second[earlier])
@@ -104,11 +111,21 @@ def lagged_correlation(
         fitted.append(expected)
     if not kept:
         raise InputError(f"No two steps are {list(lags)} steps apart. Ask for shorter lags.")
-    dims = ("lag", "hy", "hx")
-    return xr.Dataset(
+    dims, dt = ("lag", "hy", "hx"), step * np.array(kept)
+    maps = xr.Dataset(
         {"empirical": (dims, measured), "fitted": (dims, fitted)},
-        {"lag": kept, "dt": ("lag", step * np.array(kept)), "hx": found.hx, "hy": found.hy},
+        {"lag": kept, "dt": ("lag", dt), "hx": found.hx, "hy": found.hy},
+        _about(prepared, i, j),
     )
+    wind = prepared.wind
+    if wind is not None and np.isfinite(own := wind[:, 2 * i : 2 * i + 2]).any():
+        east, north = np.nanmean(own, axis=0) / (MS_PER_KMH if prepared.physical else 1.0)
+        maps = maps.assign(wind_hx=("lag", east * dt), wind_hy=("lag", north * dt))
+    return maps
+
+
+def _about(prepared: Prepared, i: int, j: int) -> dict[str, object]:
+    return {"physical": int(prepared.physical), "labels": (prepared.labels[i], prepared.labels[j])}
 
 
 def _residuals(prepared: Prepared, beta: ArrayLike | None) -> np.ndarray:
@@ -123,7 +140,7 @@ def _pair(prepared: Prepared, beta: ArrayLike | None, i: int, j: int) -> np.ndar
             f"This needs variables {i} and {j}, counted from 0, but the selection has {count}. "
             "Select another variable or level."
         )
-    return _residuals(prepared, beta)[[i, j]]
+    return prepared.by_step(_residuals(prepared, beta)[[i, j]])
 
 
 def _lag_map(prepared: Prepared, first: np.ndarray, second: np.ndarray) -> empirical.LagMap:

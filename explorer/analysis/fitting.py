@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -14,17 +14,22 @@ from threadpoolctl import threadpool_limits
 
 import kernels
 from explorer.analysis import wind
-from explorer.analysis.prepare import Prepared, prepare
+from explorer.analysis.prepare import Prepared
 from explorer.analysis.request import Request
 from explorer.analysis.result import DataSummary, Estimate, Result, Velocity
-from explorer.analysis.size import load_if_it_fits, settings_for
+from explorer.analysis.size import prepare_if_it_fits
 from explorer.analysis.storage import package_version
+from explorer.analysis.verdict import NO_PATTERN, as_sentence, listed
 from kernels.errors import InputError
+from kernels.points import Observations
 
 if TYPE_CHECKING:
     from kernels import Fit, FitSettings, Model, Progress
 
 OnProgress = Callable[["Progress"], None]
+
+# Neighbouring sites that are correlated this much need no second test of a pattern.
+_PLAINLY_CORRELATED = 0.15
 
 
 def run(
@@ -36,7 +41,7 @@ def run(
     """Fit the request, or evaluate the model `at` on its data. An error in `progress` aborts."""
     if at is not None:
         request, announce = replace(request, settings=_settings_of(at, request.settings)), None
-    prepared = prepare(load_if_it_fits(request, announce), request.preparation)
+    prepared = prepare_if_it_fits(request, announce)
     return fit_prepared(prepared, request, progress, at)
 
 
@@ -48,9 +53,10 @@ def fit_prepared(
 ) -> Result:
     """As `run`, for data that are already loaded."""
     labels = prepared.labels
+    request = replace(request, preparation=prepared.preparation)
     started = time.perf_counter()
     if at is None:
-        request = replace(request, settings=settings_for(request.settings, len(labels)))
+        request = replace(request, settings=request.settings.for_variables(len(labels)))
         with _blas_threads(prepared):
             fit = kernels.fit(prepared.observations, request.settings, progress)
     elif at.n_variables == len(labels):
@@ -72,11 +78,17 @@ def fit_prepared(
         except (InputError, MemoryError) as error:
             notes.append(f"The held-out step could not be scored. {error}")
 
-    law = wind.velocity_law(fit.model, prepared.physical)
+    patterned = _patterned(prepared, fit, request.settings) if at is None else [True] * len(labels)
+    if not all(patterned):
+        plain = [label for label, found in zip(labels, patterned, strict=True) if not found]
+        subject = f"for {listed(plain)}, " if any(patterned) else ""
+        notes.insert(0, as_sentence(subject + NO_PATTERN) + " Its estimates mean nothing.")
+    velocity = _velocity(fit, prepared.physical, patterned)
     check = None
     if (vectors := prepared.wind) is not None:
+        resolved = velocity.resolved if velocity else patterned
         trusted = fit.converged or at is not None
-        check = wind.check_wind(vectors, law, labels, trusted, prepared.physical)
+        check = _checked(prepared, vectors, request, fit.model, trusted, resolved, patterned)
         if not prepared.physical:
             notes.append("The data have their own units, and the wind is taken to be in them.")
 
@@ -101,8 +113,72 @@ def fit_prepared(
         estimates=_estimates(fit),
         beta=dict(zip(prepared.mean_terms, map(float, fit.beta), strict=True)),
         holdout=score,
-        velocity=_velocity(fit, prepared.physical),
+        velocity=velocity,
         wind=check,
+        has_pattern=any(patterned),
+    )
+
+
+def _patterned(prepared: Prepared, fit: Fit, settings: FitSettings) -> list[bool]:
+    """For each variable, whether the fit beats independent noise by BIC.
+
+    One patterned variable is enough for the whole fit to win, so any other that looks like noise
+    is tried alone.
+    """
+
+    def beats_noise(found: Fit) -> bool:
+        return found.noise_bic is None or found.bic < found.noise_bic
+
+    model, count = fit.model, len(prepared.labels)
+    if count == 1 or not beats_noise(fit):
+        return [beats_noise(fit)] * count
+    sites, found = prepared.sites, []
+    apart = sites[:: 1 + len(sites) // 100, None] - sites
+    distance = np.linalg.norm(apart, axis=-1)
+    nearest = np.median(np.where(distance > 0, distance, np.inf).min(axis=1))
+    for i in range(count):
+        own, beside = model.covariance(i, i, [[0, 0], [nearest, 0]], 0.0, 0.0)
+        if beside > _PLAINLY_CORRELATED * (own + model.nugget[i]):
+            found.append(True)
+            continue
+        alone = Observations.from_arrays(
+            prepared.values[[i], : prepared.n_fitted_steps],
+            sites,
+            prepared.times[: prepared.n_fitted_steps],
+            None
+            if prepared.covariates is None
+            else prepared.covariates[[i], :, : prepared.n_fitted_steps],
+            prepared.preparation.trend,
+        )
+        simple = replace(settings, heights=None, time_origin=0.0, fixed={}, procedure="joint")
+        try:
+            found.append(beats_noise(kernels.fit(alone, simple.for_variables(1))))
+        except InputError:
+            found.append(True)
+    return found
+
+
+def _checked(
+    prepared: Prepared,
+    vectors: np.ndarray,
+    request: Request,
+    model: Model,
+    trusted: bool,
+    resolved: Sequence[bool],
+    patterned: Sequence[bool],
+) -> wind.WindCheck:
+    """The check against the wind, with the carry test and the causes that it points to."""
+    from explorer.analysis import causes  # SciPy's image functions take a while to load.
+
+    law, tracers = wind.velocity_law(model, prepared.physical), causes.tracers(prepared)
+    carried = [tracer.carried for tracer in tracers] or [None] * len(resolved)
+    known = list(map(wind.VelocityEvidence, resolved, patterned, carried))
+    check = wind.check_wind(vectors, law, prepared.labels, trusted, prepared.physical, known)
+    matches = wind.matches_of(vectors, law, known, prepared.physical) if law and trusted else []
+    return replace(
+        check,
+        causes=causes.find_causes(tracers, matches, request),
+        level_skills=tuple(level for tracer in tracers for level in tracer.level_skills),
     )
 
 
@@ -142,8 +218,10 @@ def _summary(prepared: Prepared) -> DataSummary:
         synthetic=bool(dataset.attrs.get("synthetic", False)),
         credit=str(dataset.attrs.get("credit", "")),
         n_sites=int(np.isfinite(prepared.values).any(axis=(0, 1)).sum()),
-        n_steps=len(stamps),
+        n_steps=int(prepared.steps[len(stamps) - 1]) + 1,
         stamps=(str(stamps[0]), str(stamps[-1])),
+        coarsen=prepared.coarsen,
+        cell_size=prepared.cell_size,
     )
 
 
@@ -155,20 +233,22 @@ def _estimates(fit: Fit) -> tuple[Estimate, ...]:
     )
 
 
-def _velocity(fit: Fit, physical: bool) -> Velocity | None:
+def _velocity(fit: Fit, physical: bool, patterned: Sequence[bool]) -> Velocity | None:
     law = wind.velocity_law(fit.model, physical)
     if law is None:
         return None
-    own = wind.velocity_components(fit.model)
+    owners = fit.model.velocity_owners()
+    resolved = np.array(patterned) & ~np.array(fit.unresolved)[owners]
 
-    def converted(errors: np.ndarray | None) -> tuple[float | None, ...]:
-        if errors is None:
-            return (None,) * len(own)
-        return wind.finite_or_none(errors[own] * (wind.MS_PER_KMH if physical else 1.0))
+    def converted(errors: np.ndarray | None, known: np.ndarray) -> tuple[float | None, ...]:
+        pairs = np.nan if errors is None else errors.reshape(-1, 2)[owners]
+        pairs = np.where(np.column_stack([known, known]), pairs, np.nan)
+        return wind.finite_or_none(pairs.ravel() * (wind.MS_PER_KMH if physical else 1.0))
 
     return Velocity(
         mean=tuple(law.mean.tolist()),
         sd=tuple(law.sd.tolist()),
-        mean_se=converted(fit.velocity_mean_se),
-        sd_se=converted(fit.velocity_sd_se),
+        mean_se=converted(fit.velocity_mean_se, resolved),
+        sd_se=converted(fit.velocity_sd_se, np.array(patterned)),
+        resolved=tuple(resolved.tolist()),
     )

@@ -18,7 +18,9 @@ from kernels.errors import InputError
 from kernels.inference.settings import FitSettings
 from kernels.options import declared
 
-PRESETS = ("paper", "none")
+# What the app starts from on a real grid, and what undoes that.
+FOR_REAL_GRIDS = {"coarsen": "auto", "form": "closed", "decay": False}
+AS_IN_THE_PAPER = {"coarsen": 1, "form": "closed", "decay": False}
 
 _READING, _SELECTION, _PREPARATION, _SETTINGS = (
     tuple(declared(group)) for group in (ReadOptions, Selection, Preparation, FitSettings)
@@ -31,29 +33,32 @@ def make_request(data: Any = None, **options: Any) -> Request:
     A sample starts from its ready selection, and `preset="paper"` from the paper's. Other options
     change that start; naming other variables keeps only its box and times.
     """
-    for name in options:
-        check_choice("option", name, OPTIONS)
-    given = {name: _normalised(name, value) for name, value in options.items() if value is not None}
-
-    def among(names: tuple[str, ...]) -> dict[str, Any]:
-        return {name: given[name] for name in names if name in given}
-
-    reading = ReadOptions(**among(_READING))
-    request = Request(
-        **_inputs(data),
-        sample=given.get("sample"),
-        selection=Selection(reading=reading),
-        settings=FitSettings(**among(_SETTINGS)),
-    )
-    selection, preparation = _preset(request, given.get("preset"))
+    given = {name: value for name, value in _normalised(options).items() if value is not None}
+    sample, preset = given.pop("sample", None), given.pop("preset", None)
+    reading = {name: value for name, value in given.items() if name in _READING}
+    request = with_options(Request(**_inputs(data), sample=sample), reading)
+    selection, preparation = _preset(request, preset)
     if given.get("variables", selection.variables) != selection.variables:
         selection = selection.replace(levels=(), wind=(), covariates=())
         preparation = Preparation()
-    selection = selection.replace(**among(_SELECTION), reading=reading)
-    request = replace(
-        request, selection=selection, preparation=replace(preparation, **among(_PREPARATION))
-    )
+    request = with_options(replace(request, selection=selection, preparation=preparation), given)
     return with_data(request, data) if request.labelled else request
+
+
+def with_options(request: Request, options: Mapping[str, Any]) -> Request:
+    """The same request with those options replaced. Nothing else changes, and nothing is read."""
+    given = _normalised(options)
+
+    def changed(group: Any, names: tuple[str, ...], **others: Any) -> Any:
+        return replace(group, **{name: given[name] for name in names if name in given}, **others)
+
+    reading = changed(request.selection.reading, _READING)
+    return replace(
+        request,
+        selection=changed(request.selection, _SELECTION, reading=reading),
+        preparation=changed(request.preparation, _PREPARATION),
+        settings=changed(request.settings, _SETTINGS),
+    )
 
 
 def with_data(request: Request, data: Any) -> Request:
@@ -67,13 +72,13 @@ def with_data(request: Request, data: Any) -> Request:
 
 def options_of(request: Request) -> dict[str, Any]:
     """The fewest options from which `make_request` rebuilds the request."""
-    wanted = _flat(request)
+    wanted = all_options(request)
     if request.sample is None:
-        return _changes(_flat(Request()), wanted)
-    changes = _changes(_flat(make_request(sample=request.sample)), wanted)
+        return _changes(all_options(Request()), wanted)
+    changes = _changes(all_options(make_request(sample=request.sample)), wanted)
     if changes.keys() & {*_SELECTION, "transform", "remove_site_means"}:
         # A flag can change a ready selection, but cannot always unset a part of it.
-        changes = {"preset": "none", **_changes(_flat(Request()), wanted)}
+        changes = {"preset": "none", **_changes(all_options(Request()), wanted)}
     return {"sample": request.sample, **changes}
 
 
@@ -82,7 +87,8 @@ def parse_held(texts: Iterable[str]) -> dict[str, float]:
     return OPTIONS["fixed"].from_texts(list(texts))
 
 
-def _flat(request: Request) -> dict[str, Any]:
+def all_options(request: Request) -> dict[str, Any]:
+    """Every option that the request holds, by keyword."""
     return {
         **{name: getattr(request.selection, name) for name in _SELECTION},
         **asdict(request.selection.reading),
@@ -102,7 +108,15 @@ def _inputs(data: Any) -> dict[str, Any]:
     return {"files": (), "dataset": data}
 
 
-def _normalised(name: str, value: Any) -> Any:
+def _normalised(options: Mapping[str, Any]) -> dict[str, Any]:
+    for name in options:
+        check_choice("option", name, OPTIONS)
+    return {
+        name: value if value is None else _as_held(name, value) for name, value in options.items()
+    }
+
+
+def _as_held(name: str, value: Any) -> Any:
     """Accept one item in place of a list, and the command line's spellings."""
     named = OPTIONS[name]
     if named.switch:
@@ -119,7 +133,7 @@ def _normalised(name: str, value: Any) -> Any:
 
 def _preset(request: Request, preset: str | None) -> tuple[Selection, Preparation]:
     if preset is not None:
-        check_choice("preset", preset, PRESETS)
+        check_choice("preset", preset, OPTIONS["preset"].choices or ())
     if preset == "paper":
         with request.open() as source:
             selection = source.paper_selection()

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from explorer.analysis import places
-from explorer.analysis.prepare import Prepared, prepare
+from explorer.analysis.prepare import Prepared, prepare, steps_of
 from explorer.analysis.request import Request
 from explorer.analysis.result import Score
 from explorer.analysis.wind import finite_or_none
@@ -29,16 +29,25 @@ def predict_last_step(
     prepared: Prepared, model: Model, beta: ArrayLike | None = None
 ) -> kriging.Prediction:
     """The last step's measurements (variable, site) from the steps before, on the fitted scale."""
-    observations = prepared.first_steps(len(prepared.times) - 1)
-    targets = Points.product(len(prepared.values), prepared.sites, prepared.times[-1:])
-    mean, variance = _krige(model, observations, targets, prepared.design(slice(-1, None)), beta)
+    first = int(np.searchsorted(prepared.steps, prepared.steps[-1]))
+    count, _, n_sites = prepared.values.shape
+    # Each site's entry of `time` in that step: that of its last report, if it has any.
+    back = np.isfinite(prepared.values[:, first:])[:, ::-1].argmax(axis=1)
+    entry = len(prepared.times) - 1 - back
+    variable, site = np.indices((count, n_sites))
+    targets = Points(variable.ravel(), prepared.sites[site.ravel()], prepared.times[entry.ravel()])
+    design = prepared.design(slice(first, None))
+    design = design.reshape(count, len(prepared.times) - first, n_sites, design.shape[1])
+    design = design[variable.ravel(), entry.ravel() - first, site.ravel()]
+    mean, variance = _krige(model, prepared.first_steps(first), targets, design, beta)
     shape = (len(prepared.values), -1)
     return kriging.Prediction(mean.reshape(shape), variance.reshape(shape))
 
 
 def score_holdout(prepared: Prepared, model: Model, beta: ArrayLike | None = None) -> Score:
     """Score the forecast of the last step beside persistence, on the same values."""
-    truth, earlier = prepared.values[:, -1], prepared.values[:, :-1]
+    values = prepared.by_step(prepared.values)
+    truth, earlier = values[:, -1], values[:, :-1]
     latest = earlier.shape[1] - 1 - np.isfinite(earlier)[:, ::-1].argmax(axis=1, keepdims=True)
     persistence = np.take_along_axis(earlier, latest, axis=1)[:, 0]
     scored = np.isfinite(truth) & np.isfinite(persistence)
@@ -77,18 +86,19 @@ def predict_request(
     ahead = 1 if ahead is None else ahead
     _require_count("ahead", ahead, 1)
     dataset = request.load()
-    selected = dataset.sizes["time"]
+    preparation = replace(request.preparation, holdout=False)
+    prepared = prepare(dataset, preparation)
+    offsets = None if times is None else places.offsets_of(prepared.dataset, times)
     if "covariates" in dataset and request.selection.steps and not request.labelled:
-        if times is not None:
-            beyond = places.offsets_of(dataset, times).max(initial=0.0) - dataset["t"].values[-1]
-            ahead = max(0, int(np.ceil(beyond / places.usual_step(dataset["t"].values) - 1e-9)))
+        selected = len(prepared.step_times)
+        if offsets is not None:
+            beyond = offsets.max(initial=0.0) - prepared.step_times[-1]
+            ahead = max(0, int(np.ceil(beyond / prepared.step - 1e-9)))
         # The files may go on past the selection, and then they hold the covariates to come.
         longer = request.selection.replace(steps=selected + ahead)
         with suppress(InputError):
             dataset = replace(request, selection=longer).load()
-    preparation = replace(request.preparation, holdout=False)
-    prepared = prepare(dataset, preparation, dataset.sizes["time"] - selected)
-    offsets = None if times is None else places.offsets_of(prepared.dataset, times)
+        prepared = prepare(dataset, prepared.preparation, steps_of(dataset)[-1] + 1 - selected)
     return predict(prepared, model, beta, ahead, offsets, sites, draws, seed)
 
 
@@ -114,7 +124,7 @@ def predict(
         )
     _require_count("draws", draws, 0)
     _require_count("seed", seed, 0)
-    where = places.site_coordinates(prepared.dataset, sites)
+    where = places.site_coordinates(prepared.dataset if sites is None else prepared.native, sites)
     xy = np.column_stack([where["x"][1], where["y"][1]])
     _require_room(count * len(xy) * (ahead if times is None else np.size(times)), draws)
     offsets = _next_times(prepared, ahead) if times is None else np.atleast_1d(times).astype(float)
@@ -156,6 +166,9 @@ def predict(
         "synthetic": int(prepared.dataset.attrs.get("synthetic", False)),
         "credit": str(prepared.dataset.attrs.get("credit", "")),
         "seed": seed,
+        "geographic": int(prepared.geographic),
+        "physical": int(prepared.physical),
+        "coarsen": prepared.coarsen,
     }
     if sites is None and "grid_shape" in prepared.dataset.attrs:
         attributes["grid_shape"] = list(prepared.dataset.attrs["grid_shape"])
@@ -186,9 +199,9 @@ def _needed(beta: ArrayLike | None, observations: Observations) -> ArrayLike | N
 
 def _next_times(prepared: Prepared, ahead: int) -> np.ndarray:
     """The data's own later steps while there are any, then steps of the usual length."""
-    known = prepared.times[prepared.n_fitted_steps :][:ahead]
-    further = np.arange(1, ahead - len(known) + 1) * places.usual_step(prepared.times)
-    return np.concatenate([known, prepared.times[-1] + further])
+    known = prepared.step_times[prepared.steps[prepared.n_fitted_steps - 1] + 1 :][:ahead]
+    further = np.arange(1, ahead - len(known) + 1) * prepared.step
+    return np.concatenate([known, prepared.step_times[-1] + further])
 
 
 def _design(prepared: Prepared, targets: Points, times: np.ndarray, own_sites: bool) -> np.ndarray:
@@ -202,7 +215,7 @@ def _design(prepared: Prepared, targets: Points, times: np.ndarray, own_sites: b
     if prepared.covariates is None:
         return design_matrix(targets, len(prepared.values), None, prepared.preparation.trend)
     steps = np.abs(times[:, None] - prepared.times).argmin(axis=1)
-    unknown = np.abs(prepared.times[steps] - times) > 1e-6 * places.usual_step(prepared.times)
+    unknown = np.abs(prepared.times[steps] - times) > 1e-6 * prepared.step
     if unknown.any():
         stamp = places.stamps_of(prepared.dataset, times[unknown][:1])[0]
         raise InputError(

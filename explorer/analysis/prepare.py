@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from explorer.analysis import coarsening, other_winds
+from explorer.analysis.places import usual_step
 from explorer.analysis.request import Preparation
 from explorer.analysis.wind import wind_vectors
+from kernels.clock import reporting_interval
 from kernels.errors import InputError
 from kernels.points import Observations, Points, design_matrix
 
@@ -19,7 +22,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """A selection on the scale it is fitted on. The arrays hold every step, held out or not."""
+    """A selection on the scale it is fitted on. The arrays hold every step, held out or not.
+
+    `dataset` and `values` are the block means of `native` and `native_values`, if coarsened.
+    `preparation` holds the size of block that `auto` chose. Where stations keep their own clocks,
+    one step spans several entries of `time`, and `n_fitted_steps` counts the entries.
+    """
 
     dataset: xr.Dataset
     preparation: Preparation
@@ -27,6 +35,51 @@ class Prepared:
     covariates: np.ndarray | None  # (variable, covariate, time, site)
     site_means: np.ndarray  # (variable, 1, site), already taken from `values`
     n_fitted_steps: int
+    native: xr.Dataset
+    native_values: np.ndarray  # (variable, time, site), only transformed
+
+    @property
+    def coarsen(self) -> int:
+        return int(self.preparation.coarsen)
+
+    @cached_property
+    def suggested_block(self) -> int:
+        """What `coarsen="auto"` chooses for these data."""
+        fitted = self.native_values[:, : self.n_fitted_steps]
+        return coarsening.choose_block(fitted, self.native.attrs.get("grid_shape"))
+
+    @property
+    def cell_size(self) -> tuple[float, float] | None:
+        return coarsening.cell_size(self.dataset)
+
+    @property
+    def cells(self) -> str:
+        return coarsening.describe_cells(self.coarsen, self.cell_size, self.physical)
+
+    @property
+    def steps(self) -> np.ndarray:
+        """The step that each entry of `time` belongs to, counted from 0."""
+        return steps_of(self.dataset)
+
+    @cached_property
+    def step(self) -> float:
+        """The usual time from one step to the next: for stations, their reporting interval."""
+        if self.steps[-1] + 1 == len(self.times):
+            return usual_step(self.times)
+        time, site = np.nonzero(np.isfinite(self.values).any(axis=0))
+        return reporting_interval(site, self.times[time])
+
+    @cached_property
+    def step_times(self) -> np.ndarray:
+        """The time of each step: that of its middle report."""
+        reports = np.isfinite(self.values).any(axis=0).sum(axis=1).clip(min=1)
+        firsts = np.searchsorted(self.steps, np.arange(self.steps[-1] + 1))
+        totals = np.add.reduceat(reports, firsts)
+        return self.times[np.searchsorted(reports.cumsum(), totals.cumsum() - totals / 2)]
+
+    def by_step(self, values: np.ndarray) -> np.ndarray:
+        """From (..., time, site) to (..., step, site), keeping each site's last value in a step."""
+        return _by_step(values, self.steps)
 
     @property
     def sites(self) -> np.ndarray:
@@ -51,7 +104,7 @@ class Prepared:
 
     @property
     def wind(self) -> np.ndarray | None:
-        return wind_vectors(self.dataset.isel(time=slice(self.n_fitted_steps)))
+        return wind_vectors(self.native.isel(time=slice(self.n_fitted_steps)))
 
     @cached_property
     def observations(self) -> Observations:
@@ -87,9 +140,7 @@ class Prepared:
         """Undo the preparation of an array (..., variable, time, site)."""
         if self.preparation.remove_site_means:
             values = values + self.site_means
-        if self.preparation.transform == "log":
-            return np.exp(values)
-        return np.maximum(values, 0.0) ** 2 if self.preparation.transform == "sqrt" else values
+        return _untransformed(values, self.preparation.transform)
 
 
 def prepare(dataset: xr.Dataset, preparation: Preparation, unseen_steps: int = 0) -> Prepared:
@@ -97,13 +148,25 @@ def prepare(dataset: xr.Dataset, preparation: Preparation, unseen_steps: int = 0
 
     The last `unseen_steps` only supply covariates to a forecast.
     """
-    dataset = _mended_after_slicing(dataset)
-    values = _transformed(dataset, preparation.transform)
+    dataset = native = _mended_after_slicing(dataset)
+    values = native_values = _transformed(dataset, preparation.transform)
+    if "covariates" in dataset:
+        values = np.where(np.isfinite(dataset["covariates"].values).all(axis=1), values, np.nan)
+    steps = steps_of(dataset)
+    n_seen = steps.max(initial=-1) + 1 - unseen_steps
+    fitted_steps = int(np.searchsorted(steps, n_seen - preparation.holdout))
+
+    grid_shape, k = dataset.attrs.get("grid_shape"), preparation.coarsen
+    if isinstance(k, str):
+        k = coarsening.choose_block(native_values[:, :fitted_steps], grid_shape)
+        preparation = replace(preparation, coarsen=k)
+    if k > 1:
+        coarsening.require_coarsenable(grid_shape, k)
+        values = coarsening.block_means(values, native.grid_shape, k)
+        dataset = coarsening.coarsened(dataset.drop_vars(other_winds.NAME, errors="ignore"), k)
+        dataset["value"].values = _untransformed(values, preparation.transform)
     covariates = dataset["covariates"].values if "covariates" in dataset else None
-    if covariates is not None:
-        values = np.where(np.isfinite(covariates).all(axis=1), values, np.nan)
-    fitted_steps = values.shape[1] - unseen_steps - preparation.holdout
-    _require_space_and_time(values[:, : values.shape[1] - unseen_steps], preparation.holdout)
+    _require_space_and_time(_by_step(values, steps)[:, :n_seen], preparation.holdout)
 
     site_means = np.zeros((len(values), 1, values.shape[2]))
     size = np.max(np.abs(values), axis=(1, 2), where=np.isfinite(values), initial=0.0)
@@ -114,10 +177,29 @@ def prepare(dataset: xr.Dataset, preparation: Preparation, unseen_steps: int = 0
         if covariates is not None:
             covariates = covariates - _time_means(covariates[:, :, :fitted_steps])
 
-    prepared = Prepared(dataset, preparation, values, covariates, site_means, fitted_steps)
+    prepared = Prepared(
+        dataset, preparation, values, covariates, site_means, fitted_steps, native, native_values
+    )
     for label, field, magnitude in zip(prepared.labels, values, size, strict=True):
         _require_variation(label, field[:fitted_steps], magnitude)
     return prepared
+
+
+def steps_of(dataset: xr.Dataset) -> np.ndarray:
+    if "step" not in dataset.coords:
+        return np.arange(dataset.sizes["time"])
+    return np.unique(dataset["step"].values, return_inverse=True)[1]
+
+
+def _by_step(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    if steps.max(initial=-1) + 1 == len(steps):
+        return values
+    merged = np.full((*values.shape[:-2], steps[-1] + 1, values.shape[-1]), np.nan)
+    for entry, step in enumerate(steps):
+        np.copyto(
+            merged[..., step, :], values[..., entry, :], where=np.isfinite(values[..., entry, :])
+        )
+    return merged
 
 
 def _mended_after_slicing(dataset: xr.Dataset) -> xr.Dataset:
@@ -150,6 +232,12 @@ def _transformed(dataset: xr.Dataset, transform: str) -> np.ndarray:
             f"Fit without a transform, select other levels or times, or {remedy}."
         )
     return np.log(values) if transform == "log" else np.sqrt(values)
+
+
+def _untransformed(values: np.ndarray, transform: str) -> np.ndarray:
+    if transform == "log":
+        return np.exp(values)
+    return np.maximum(values, 0.0) ** 2 if transform == "sqrt" else values
 
 
 def _time_means(values: np.ndarray) -> np.ndarray:

@@ -1,18 +1,33 @@
-"""Results as plain text."""
+"""A fit in paragraphs and tables, and those as plain text or as HTML."""
 
 from __future__ import annotations
 
+import html
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from explorer.analysis.verdict import listed
+from kernels.options import keywords
 
 if TYPE_CHECKING:
-    from explorer.analysis.compare import Comparison
-    from explorer.analysis.result import Result
+    from explorer.analysis.fit_record import FitRecord
 
 _WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `left` columns are flush left."""
+
+    headers: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    left: int = 1
+
+
+# A table, or lines that belong together.
+Block = Table | list[str]
 
 
 def printable(text: str) -> str:
@@ -38,140 +53,141 @@ def wrapped(text: str) -> str:
     return textwrap.fill(text, _WIDTH, break_on_hyphens=False, break_long_words=False)
 
 
-def describe_result(result: Result) -> str:
-    settings = result.request.settings
-    kind = result.model.name
-    if kind != "M5":
-        kind += f", {result.model.form} form{' with decay' if settings.decay else ''}"
-    status = f"Converged in {result.seconds:.1f} s."
-    if not result.optimised:
-        status = "Evaluated at the given model, without optimising."
-    elif not result.converged:
-        status = f"NOT CONVERGED. {result.message}"
-    star = "*" if settings.procedure == "multistep" else ""
-    heading = [
-        _data_line(result),
-        f"{kind}; {settings.method.upper()}, {result.likelihood} likelihood. {status}",
-        f"Log-likelihood {result.loglik:,.2f}; AIC{star} {result.aic:,.1f}; "
-        f"BIC{star} {result.bic:,.1f}; {result.n_parameters} parameters.",
-    ]
+def as_text(blocks: Iterable[Block], spelled: Callable[[str], str] = str) -> str:
+    """`spelled` gives the options that a line names a front end's own spelling."""
     parts = [
-        "\n".join(map(wrapped, heading)),
-        _estimates(result),
-        _velocities(result),
-        _wind_check(result),
-        _holdout(result),
-        "\n".join(wrapped(f"Note: {note}") for note in result.notes),
+        table(block.headers, block.rows, block.left)
+        if isinstance(block, Table)
+        else "\n".join(wrapped(spelled(line)) for line in block)
+        for block in blocks
     ]
     return printable("\n\n".join(filter(None, parts)))
 
 
-def describe_comparison(comparison: Comparison) -> str:
-    results = [entry.result for entry in comparison.entries if entry.result]
-    star = "*" if any(r.request.settings.procedure == "multistep" for r in results) else ""
-    columns = {
-        "loglik": ("Log-lik.", ",.1f"),
-        "aic": (f"AIC{star}", ",.1f"),
-        "bic": (f"BIC{star}", ",.1f"),
-        "mse": ("MSE", "#.4g"),
-        "coverage": ("In 95%", ".0%"),
-        "n_parameters": ("Par.", "d"),
-        "seconds": ("Seconds", ".1f"),
-    }
-    if any(result.wind for result in results):
-        columns |= {"wind_coverage": ("Wind in 95%", ".0%"), "spread_ratio": ("Spread", ".1f")}
-    best = comparison.best()
+def as_html(blocks: Iterable[Block]) -> str:
+    def row(tag: str, cells: Sequence[object], left: int) -> str:
+        sides = ["left"] * left + ["right"] * len(cells)
+        return "<tr>{}</tr>".format(
+            "".join(
+                f'<{tag} style="text-align: {side}">{html.escape(str(cell))}</{tag}>'
+                for cell, side in zip(cells, sides, strict=False)
+            )
+        )
 
-    def cell(row: dict, column: str) -> str:
-        text = _number(row[column], columns[column][1])
-        return f"[{text}]" if best.get(column) == row["label"] else text
-
-    rows = [[row["label"], *(cell(row, name) for name in columns)] for row in comparison.rows()]
-    remarks = [
-        f"[Best] in brackets. {comparison.sentence()}",
-        *(f"{e.label} failed: {e.error}" for e in comparison.entries if e.error),
-    ]
-    parts = [
-        wrapped(_data_line(results[0])) if results else "",
-        table(["Model", *(title for title, _ in columns.values())], rows),
-        "\n".join(map(wrapped, remarks)),
-    ]
-    return printable("\n\n".join(filter(None, parts)))
+    parts = []
+    for block in blocks:
+        if isinstance(block, Table):
+            head = row("th", block.headers, block.left)
+            body = "".join(row("td", cells, block.left) for cells in block.rows)
+            parts.append(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>")
+        elif block:
+            parts.append(f"<p>{'<br>'.join(map(html.escape, block))}</p>")
+    # The classes keep a notebook from reading dollar signs in a name as mathematics.
+    return '<div class="tex2jax_ignore mathjax_ignore">{}</div>'.format("\n".join(parts))
 
 
-def _data_line(result: Result) -> str:
-    data, transform = result.data, result.request.preparation.transform
-    names = listed(data.variables)
-    return (
-        f"{names if transform == 'none' else f'{transform} of {names}'}"
-        f"{' (synthetic data)' if data.synthetic else ''}: {result.n:,} values at "
-        f"{data.n_sites:,} sites and {data.n_steps:,} steps, {data.stamps[0]} to {data.stamps[1]}."
-    )
-
-
-def _number(value: float | None, spec: str) -> str:
+def number(value: float | None, spec: str) -> str:
     return "-" if value is None else format(value, spec)
 
 
-def _estimates(result: Result) -> str:
+def of_fit(fit: FitRecord) -> list[Block]:
+    status = f"Converged in {fit.seconds:.1f} s."
+    if not fit.optimised:
+        status = "Evaluated at the given model, without optimising."
+    elif not fit.converged:
+        status = fit.message.replace("Not converged", "NOT CONVERGED")
+    heading = [
+        data_line(fit),
+        f"{fit.name}.",
+        f"{fit.request.settings.method.upper()}, {fit.likelihood} likelihood. {status}",
+        f"Log-likelihood {fit.loglik:,.2f}; AIC{fit.star} {fit.aic:,.1f}; "
+        f"BIC{fit.star} {fit.bic:,.1f}; {fit.n_parameters} parameters.",
+    ]
+    notes = [f"Note: {note}" for note in fit.notes]
+    return [heading, _estimates(fit), _velocities(fit), *_wind_check(fit), _holdout(fit), notes]
+
+
+def data_line(fit: FitRecord) -> str:
+    data, transform = fit.data, fit.request.preparation.transform
+    names = listed(data.variables)
+    return (
+        f"{names if transform == 'none' else f'{transform} of {names}'}"
+        f"{' (synthetic data)' if data.synthetic else ''}: {fit.n:,} values at "
+        f"{data.n_sites:,} sites{f' ({data.cells})' if data.cells else ''} and "
+        f"{data.n_steps:,} steps, {data.stamps[0]} to {data.stamps[1]}."
+    )
+
+
+def _estimates(fit: FitRecord) -> Block:
     rows = [
         [
             e.name,
             f"{e.value:.5g}",
-            "held" if e.fixed else "at a bound" if e.at_bound else _number(e.standard_error, ".2g"),
+            "held" if e.fixed else "at a bound" if e.at_bound else number(e.standard_error, ".2g"),
         ]
-        for e in result.estimates
+        for e in fit.estimates
     ]
-    title = "Parameter (km, hours)" if result.data.physical else "Parameter"
-    return table([title, "Estimate", "Std. error"], rows) if rows else ""
+    title = "Parameter (km, hours)" if fit.data.physical else "Parameter"
+    return Table([title, "Estimate", "Std. error"], rows) if rows else []
 
 
-def _velocities(result: Result) -> str:
-    spec = "z.2f" if result.data.physical else ".3g"
-
-    def cells(values: Sequence, errors: Sequence | None, index: int) -> list[str]:
-        return [
-            _number(values[k], spec)
-            + (f" ± {errors[k]:{spec}}" if errors and errors[k] is not None else "")
-            for k in (2 * index, 2 * index + 1)
-        ]
-
-    rows = []
-    for i, label in enumerate(result.data.variables):
-        if fit := result.velocity:
-            rows.append(
-                [label, "fit", *cells(fit.mean, fit.mean_se, i), *cells(fit.sd, fit.sd_se, i)]
-            )
-        if wind := result.wind:
-            rows.append([label, "wind", *cells(wind.mean, None, i), *cells(wind.sd, None, i)])
-    headers = [f"Velocity ({result.velocity_unit})", "", "East", "North", "SD east", "SD north"]
-    return table(headers, rows, left=2) if rows else ""
+def _velocities(fit: FitRecord) -> Block:
+    spec, rows = "z.2f" if fit.data.physical else ".3g", []
+    for i, label in enumerate(fit.data.variables):
+        cells = [(name, k) for name in ("mean", "sd") for k in (2 * i, 2 * i + 1)]
+        if fit.velocity:
+            rows.append([label, "fit", *(fit.velocity.text(*cell) for cell in cells)])
+        if fit.wind:
+            rows.append([label, "wind", *(number(getattr(fit.wind, n)[k], spec) for n, k in cells)])
+    headers = [f"Velocity ({fit.velocity_unit})", "", "East", "North", "SD east", "SD north"]
+    return Table(headers, rows, left=2) if rows else []
 
 
-def _wind_check(result: Result) -> str:
-    wind = result.wind
+def _wind_check(fit: FitRecord) -> list[Block]:
+    wind, labels = fit.wind, fit.data.variables
     if wind is None:
-        return ""
+        return []
     columns = {
         "Coverage": (wind.coverage, ".0%"),
         "Speed error": (wind.speed_error, "+.2g"),
         "Direction error (°)": (wind.direction_error, "+z.0f"),
         "Spread ratio": (wind.spread_ratio, ".2f"),
+        "Carried skill": (wind.carried_skill, ".2f"),
+        "Factor": (wind.carried_factor, ".1f"),
     }
-    if wind.coverage is None:
-        return wrapped(wind.sentence)
-    rows = [
-        [label, *(_number(values and values[i], spec) for values, spec in columns.values())]  # type: ignore[arg-type]
-        for i, label in enumerate(result.data.variables)
+    figures = {
+        title: [number(value, spec) for value in values]
+        for title, (values, spec) in columns.items()
+        if values and any(value is not None for value in values)
+    }
+    rows = list(zip(labels, *figures.values(), strict=True))
+    causes = [
+        f"- {cause.sentence}" + (f" Try {keywords(cause.options)}." if cause.options else "")
+        for cause in wind.causes
     ]
-    return f"{table(['Against the wind', *columns], rows)}\n\n{wrapped(wind.sentence)}"
+    levels = [
+        [
+            labels[each.variable],
+            each.label + " (selected)" * each.own,
+            f"{each.skill:.2f}",
+            each.factor,
+        ]
+        for each in wind.level_skills
+    ]
+    return [
+        Table(["Against the wind", *figures], rows) if figures else [],
+        [f"{wind.headline}. {wind.sentence}", *causes],
+        Table(["Skill against level", "Wind", "Carried skill", "Factor"], levels, left=2)
+        if any(cause.kind == "level" for cause in wind.causes)
+        else [],
+    ]
 
 
-def _holdout(result: Result) -> str:
-    score = result.holdout
+def _holdout(fit: FitRecord) -> Block:
+    score = fit.holdout
     if score is None:
-        return ""
-    return wrapped(
+        return []
+    return [
         f"Held-out last step: MSE {score.mse:.4g} against {score.persistence_mse:.4g} for "
         f"persistence; the 95% intervals hold {score.coverage:.0%} of its {score.n:,} values."
-    )
+    ]

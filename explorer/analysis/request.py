@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from explorer.sources.selecting.selection import Selection
 from kernels.checks import check_choice
 from kernels.errors import InputError
 from kernels.inference.settings import FitSettings
-from kernels.options import option
+from kernels.options import option, word_or
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,13 +43,28 @@ class Preparation:
     holdout: bool = option(
         False, "Hold out the last step", "Leave out the last step, and score its forecast."
     )
+    coarsen: int | str = option(
+        1,
+        "Coarsen",
+        "Fit the means of K × K blocks of a grid's cells. auto chooses K from the tracer alone.",
+        "K|auto",
+        parse=word_or(int, ["auto"]),
+        example="auto",
+    )
 
     def __post_init__(self) -> None:
         check_choice("transform", self.transform, TRANSFORMS)
         check_choice("trend", self.trend, TRENDS)
         for name in ("remove_site_means", "holdout"):
             if not isinstance(getattr(self, name), bool):
-                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+                raise InputError(f"`{name}` must be True or False, not {getattr(self, name)!r}.")
+        if not (isinstance(self.coarsen, str) and self.coarsen == "auto"):
+            whole = isinstance(self.coarsen, Integral) and not isinstance(self.coarsen, bool)
+            if not whole or int(self.coarsen) < 1:
+                raise InputError(
+                    f"`coarsen` is {self.coarsen!r}. Give a whole number, 1 or more, or auto."
+                )
+            object.__setattr__(self, "coarsen", int(self.coarsen))
 
 
 @dataclass(frozen=True)

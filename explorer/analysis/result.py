@@ -6,110 +6,42 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, ClassVar
+from importlib import import_module
+from typing import Any
 
-from explorer.analysis import storage
+from explorer.analysis import report, storage
+from explorer.analysis.fit_record import DataSummary, FitRecord, Score, StoredFigures, Velocity
 from explorer.analysis.request import Request
-from explorer.analysis.wind import WindCheck, velocity_law
+from explorer.analysis.spelling import OPTIONS
+from explorer.analysis.verdict import FINDINGS
 from explorer.sources.writing import write_atomically
 from kernels.errors import InputError
 from kernels.inference.results import Estimate
-from kernels.models import Model, VelocityLaw, model_from_dict
+from kernels.models import Model, model_from_dict
+
+__all__ = ["DataSummary", "Estimate", "Result", "Score", "Velocity", "read_model"]
 
 # In the file these keys end in _ms when they are in m/s.
 _SPEEDS = ("mean", "sd", "mean_se", "sd_se", "speed_error", "sample")
 
 
-@dataclass(frozen=True)
-class Velocity:
-    """The physical velocity law: (east, north) for each variable in turn."""
-
-    mean: tuple[float, ...]
-    sd: tuple[float, ...]
-    mean_se: tuple[float | None, ...]
-    sd_se: tuple[float | None, ...]
-
-
-@dataclass(frozen=True)
-class Score:
-    """How well the held-out last step was forecast, on the fitted scale.
-
-    `coverage` is that of the 95% intervals. Persistence repeats each site's latest value.
-    """
-
-    mse: float
-    coverage: float
-    persistence_mse: float
-    n: int
-    mse_by_variable: tuple[float | None, ...]
-    persistence_mse_by_variable: tuple[float | None, ...]
-
-
-@dataclass(frozen=True)
-class DataSummary:
-    """What was fitted. `stamps` are the first and last of the `n_steps` fitted steps."""
-
-    variables: tuple[str, ...]
-    units: tuple[str, ...]
-    geographic: bool
-    physical: bool
-    synthetic: bool
-    credit: str
-    n_sites: int
-    n_steps: int
-    stamps: tuple[str, str]
-
-
-@dataclass(frozen=True)
-class _Figures:
-    """The fields of a result that are stored as they are."""
-
-    __pydantic_config__: ClassVar = {"allow_inf_nan": False}
-
-    package_version: str
-    seed: int
-    loglik: float
-    n: int
-    n_parameters: int
-    aic: float
-    bic: float
-    converged: bool
-    optimised: bool
-    message: str
-    likelihood: str
-    iterations: int
-    seconds: float
-    notes: tuple[str, ...]
-    data: DataSummary
-    estimates: tuple[Estimate, ...]
-    beta: dict[str, float]
-    holdout: Score | None
-    velocity: Velocity | None
-    wind: WindCheck | None
-
-
 @dataclass(frozen=True, repr=False)
-class Result(_Figures):
+class Result(FitRecord):
     """A fitted model, its figures, its check against the wind, and the request behind it."""
 
-    model: Model
-    request: Request
-
-    @property
-    def velocity_unit(self) -> str:
-        return "m/s" if self.data.physical else "data units"
-
-    def law(self) -> VelocityLaw | None:
-        """The law of one velocity per variable, in `velocity_unit`; None for M5."""
-        return velocity_law(self.model, self.data.physical)
-
     def __repr__(self) -> str:
-        from explorer.analysis.report import describe_result
+        return report.as_text(report.of_fit(self))
 
-        return describe_result(self)
+    def _repr_html_(self) -> str:
+        return report.as_html(report.of_fit(self))
+
+    def plot(self, **options: Any) -> Any:
+        """The fitted ellipse over the wind (the paper's Figure 9), as `api.plot` draws it."""
+        return import_module("explorer.plots").plot(self, **options)
 
     def to_dict(self) -> dict[str, Any]:
-        figures = {field.name: getattr(self, field.name) for field in fields(_Figures)}
+        figures = {field.name: getattr(self, field.name) for field in fields(StoredFigures)}
+        figures["has_pattern"] = self.has_pattern
         stored = json.loads(json.dumps(figures, default=_as_mapping))
         if self.data.physical:
             stored = _renamed(stored, {key: f"{key}_ms" for key in _SPEEDS})
@@ -125,13 +57,15 @@ class Result(_Figures):
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Result:
+        """Version 2 only added fields, and their defaults are right for a version 1 file."""
         storage.require_header(stored, "fit")
         with storage.damage_reported("fit"):
             plain = _renamed(stored, {f"{key}_ms": key for key in _SPEEDS})
             result = cls(
-                **vars(storage.validated(_Figures, plain)),
+                **vars(storage.validated(StoredFigures, plain)),
                 model=model_from_dict(stored.get("model", {})),
                 request=Request.from_dict(stored.get("request", {})),
+                has_pattern=stored.get("has_pattern", True),
             )
             _check_consistent(result)
         return result
@@ -178,7 +112,13 @@ def _check_consistent(result: Result) -> None:
     if (result.velocity is None) != (result.law() is None):
         raise InputError(f"velocity does not go with model {result.model.name}")
     if result.velocity:
-        paired["velocity"] = vars(result.velocity).values()
+        velocity = result.velocity
+        paired["velocity"] = (velocity.mean, velocity.sd, velocity.mean_se, velocity.sd_se)
+        single["velocity"] = (velocity.resolved,)
+    if not isinstance(result.has_pattern, bool):
+        raise InputError("has_pattern must be true or false")
+    if result.data.coarsen != result.request.preparation.coarsen:
+        raise InputError("data and request differ in coarsen")
     if score:
         single["holdout"] = (score.mse_by_variable, score.persistence_mse_by_variable)
     if wind:
@@ -186,6 +126,14 @@ def _check_consistent(result: Result) -> None:
         if result.velocity:
             checks = (wind.coverage, wind.speed_error, wind.direction_error, wind.spread_ratio)
             single["wind"] = checks
+        later = (wind.carried_skill, wind.carried_factor, wind.axis_ratios)
+        single["the wind check"] = [figures for figures in later if figures is not None]
+        if FINDINGS[wind.finding].verdict != wind.verdict:
+            raise InputError("the wind's finding does not go with its verdict")
+        if not all(0 <= level.variable < count for level in wind.level_skills):
+            raise InputError("level_skills names a variable that the fit lacks")
+        if not all(cause.options.keys() <= OPTIONS.keys() for cause in wind.causes):
+            raise InputError("a cause names an unknown option")
         if not wind.sample or not all(0 <= (share or 0) <= 1 for share in wind.coverage or ()):
             raise InputError("wind has no sample, or a coverage outside 0 to 1")
     for length, parts in ((count, single), (2 * count, paired)):

@@ -1,14 +1,17 @@
-"""Whether a selection can be fitted and how long that may take, before any value is read."""
+"""Whether a selection can be fitted and how long that may take, before the fit starts."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import ExitStack
+import math
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from explorer.analysis import other_winds
+from explorer.analysis.prepare import Prepared, prepare
 from explorer.analysis.request import Request
 from explorer.analysis.verdict import listed
 from explorer.sources.selecting.selection import Selection
@@ -18,8 +21,6 @@ from kernels.inference.settings import FitSettings
 from kernels.options import keywords
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from explorer.sources.source import Source
 
 # M3 has over 200 parameters by then. More is nearly always a forgotten --var or --level.
@@ -51,16 +52,65 @@ class _Count(NamedTuple):
 def check_size(
     request: Request, source: Source | None = None, max_values: int | None = None
 ) -> SizeCheck:
-    """Gaps in a file count as values. `max_values` is a server's own, lower limit."""
-    with ExitStack() as stack:
-        if source is None and not request.labelled:
-            source = stack.enter_context(request.open())
-        count = _count(request, source)
-        try:
-            chosen = _plan(count, request.settings, max_values)
-        except InputError as refusal:
-            offer = None if source is None else _offer(request, source, max_values)
-            return SizeCheck(count.n_values, False, str(refusal), offer=offer)
+    """What a fit would cost. `max_values` is a server's own, lower limit.
+
+    No value is read from a file, so its gaps count as values, and `coarsen="auto"` as 1.
+    """
+    with nullcontext(source) if source or request.labelled else request.open() as opened:
+        if opened is None or request.labelled:
+            count = _count(prepare(request.dataset, request.preparation))
+        else:
+            count = _count_unread(request, opened)
+        return _judged(count, request, opened, max_values)
+
+
+def prepare_if_it_fits(request: Request, announce: Callable[[str], None] | None = None) -> Prepared:
+    """Read and prepare the request's data, or raise an error that offers a selection that fits.
+
+    `announce` is told what the fit will cost, and of options that are worth adding.
+    """
+    with nullcontext() if request.labelled else request.open() as source:
+        count, dataset, prepared = None, request.dataset, None
+        if source is not None:
+            count, dataset = _count_unread(request, source), None
+            if count.n_values <= _COUNTABLE_CELLS and count.n_variables <= MAX_VARIABLES:
+                dataset = source.select(request.selection)
+                dataset = other_winds.attach(dataset, source, request.selection)
+        if dataset is not None:
+            prepared = prepare(dataset, request.preparation)
+            count = _count(prepared)
+        assert count is not None
+        check = _judged(count, request, source, None)
+        if prepared is None or not check.fits:
+            raise _refusal(request, check)
+        if announce:
+            announce(f"Fitting {listed(prepared.labels)}. {check.message}")
+            for advice in _advice(request, source, prepared):
+                announce(advice)
+    return prepared
+
+
+def _advice(request: Request, source: Source | None, prepared: Prepared) -> Iterator[str]:
+    names = () if request.selection.wind else request.selection.variables
+    if source and names and (wind := source.suggest_wind(names[0])):
+        yield f"To check it against the wind, add {keywords({'wind': wind})}"
+    if prepared.coarsen > 1:
+        yield f"The sites are {prepared.cells}."
+    elif request.preparation.coarsen == 1 and (k := prepared.suggested_block) > 1:
+        yield (
+            "These cells are finer than the tracer's own detail, which often makes a fit too slow. "
+            f'`coarsen="auto"` would fit {k} × {k} block means.'
+        )
+
+
+def _judged(
+    count: _Count, request: Request, source: Source | None, max_values: int | None
+) -> SizeCheck:
+    try:
+        chosen = _plan(count, request.settings, max_values)
+    except InputError as refusal:
+        offer = None if source is None else _offer(request, source, max_values)
+        return SizeCheck(count.n_values, False, str(refusal), offer=offer)
     message = (
         f"{count.n_values:,} values: {duration(chosen.seconds)} "
         f"with the {chosen.likelihood} likelihood."
@@ -68,30 +118,6 @@ def check_size(
     return SizeCheck(
         count.n_values, True, message, chosen.likelihood, chosen.seconds, chosen.memory_bytes
     )
-
-
-def load_if_it_fits(request: Request, announce: Callable[[str], None] | None = None) -> xr.Dataset:
-    """The request's labelled dataset, or an error that offers a selection that fits.
-
-    `announce` is told what the fit will cost, and of a wind that was not selected.
-    """
-    if request.labelled:
-        _plan(_count(request, None), request.settings, None)
-        return request.dataset
-    with request.open() as source:
-        check = check_size(request, source)
-        if not check.fits and (check.offer is None or check.n_values > _COUNTABLE_CELLS):
-            raise _refusal(request, check)
-        dataset = source.select(request.selection)
-        counted = check_size(request.holding(dataset))
-        if not counted.fits:
-            raise _refusal(request, check)
-        if announce:
-            announce(f"Fitting {listed(map(str, dataset['variable'].values))}. {counted.message}")
-            names = () if request.selection.wind else request.selection.variables
-            if names and (wind := source.suggest_wind(names[0])):
-                announce(f"To check it against the wind, add {keywords({'wind': wind})}")
-    return dataset
 
 
 def _refusal(request: Request, check: SizeCheck) -> InputError:
@@ -106,11 +132,7 @@ def _refusal(request: Request, check: SizeCheck) -> InputError:
 
 
 def settings_for(settings: FitSettings, n_variables: int) -> FitSettings:
-    """With one variable, every model with transport is M1."""
-    relates_variables = settings.heights is not None or settings.time_origin != 0
-    if n_variables == 1 and settings.model in ("M2", "M3", "M4") and not relates_variables:
-        return replace(settings, model="M1")
-    return settings
+    return settings.for_variables(n_variables)
 
 
 def duration(seconds: float) -> str:
@@ -124,15 +146,20 @@ def duration(seconds: float) -> str:
     return f"about {seconds / 3600:.0f} hours"
 
 
-def _count(request: Request, source: Source | None) -> _Count:
-    held_out = int(request.preparation.holdout)
-    if source is None or request.labelled:
-        values = request.dataset["value"].values
-        present = int(np.isfinite(values[:, : values.shape[1] - held_out]).sum())
-        return _Count(present, values.shape[2], len(values), "grid_shape" in request.dataset.attrs)
-    size = source.size(request.selection)
-    cells = size.n_variables * max(size.n_times - held_out, 1) * size.n_sites
-    return _Count(cells, size.n_sites, size.n_variables, size.gridded)
+def _count(prepared: Prepared) -> _Count:
+    values = prepared.values[:, : prepared.n_fitted_steps]
+    gridded = "grid_shape" in prepared.dataset.attrs
+    return _Count(int(np.isfinite(values).sum()), values.shape[2], len(values), gridded)
+
+
+def _count_unread(request: Request, source: Source) -> _Count:
+    size, k = source.size(request.selection), request.preparation.coarsen
+    n_sites = size.n_sites
+    if isinstance(k, int) and size.grid_shape:
+        n_sites = math.prod(side // k for side in size.grid_shape)
+    n_steps = max(size.n_times - request.preparation.holdout, 1)
+    n_values = size.n_values * n_steps * n_sites // max(size.n_times * size.n_sites, 1)
+    return _Count(n_values, n_sites, size.n_variables, size.gridded)
 
 
 def _plan(count: _Count, settings: FitSettings, max_values: int | None) -> LikelihoodPlan:
@@ -146,15 +173,19 @@ def _plan(count: _Count, settings: FitSettings, max_values: int | None) -> Likel
             f"The selection has {count.n_values:,} values, and a fit here may have at most "
             f"{max_values:,}. Select a smaller box or fewer steps."
         )
-    return plan(*count, settings_for(settings, count.n_variables))
+    return plan(*count, settings.for_variables(count.n_variables))
 
 
 def _offer(request: Request, source: Source, max_values: int | None) -> Selection | None:
     try:
-        smaller = source.shrink(
-            request.selection, min(OFFERED_VALUES, max_values or OFFERED_VALUES)
+        k = request.preparation.coarsen
+        most = min(OFFERED_VALUES, max_values or OFFERED_VALUES) * (
+            k * k if isinstance(k, int) else 1
         )
-        _plan(_count(replace(request, selection=smaller), source), request.settings, max_values)
+        smaller = source.shrink(request.selection, most)
+        _plan(
+            _count_unread(replace(request, selection=smaller), source), request.settings, max_values
+        )
     except InputError:
         return None
     return smaller

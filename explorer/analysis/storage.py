@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from kernels.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_FILE_BYTES = 50_000_000
 
 Record = TypeVar("Record")

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from explorer.analysis.report import as_text
+from explorer.analysis.spelling import for_command_line
 from explorer.commands.options import AsJson, Out, Quiet, takes_request
 from explorer.commands.output import ProgressLine, deliver, require_writable, say
 from kernels.errors import InputError
@@ -19,7 +21,7 @@ INTERRUPTED = 130
 def compare(
     request: "Request",
     models: Annotated[
-        str | None, typer.Option(metavar="M1,M3", help="The models to compare. Default: all five.")
+        str | None, typer.Option(metavar="M1,M3", help="The models to compare. Default: all.")
     ] = None,
     forms: Annotated[
         bool,
@@ -32,7 +34,8 @@ def compare(
     quiet: Quiet = False,
 ) -> None:
     """Fit several models to all steps but the last, and score them as in the paper's Table 1."""
-    from explorer.analysis.compare import ComparedFit, Comparison, chosen_variants, run_variants
+    from explorer.analysis.compare import chosen_variants, run_variants
+    from explorer.analysis.comparison import ComparedFit, Comparison
 
     if out is not None:
         require_writable(out, request.files)
@@ -40,7 +43,9 @@ def compare(
     variants = chosen_variants(request, names, forms)
     entries: list[ComparedFit] = []
     with suppress(KeyboardInterrupt), ProgressLine(quiet) as line:
-        for entry in run_variants(variants, lambda label, progress: line(progress, label)):
+        for entry in run_variants(
+            variants, lambda label, progress: line(progress, label), None if quiet else say
+        ):
             entries.append(entry)
             # Saved as each fit ends, against a crash; a failure to save is reported at the end.
             with suppress(InputError):
@@ -50,7 +55,7 @@ def compare(
     if any(entry.result for entry in entries):
         comparison = Comparison(tuple(entries))
         text = comparison.to_json()
-        deliver(text, out, text if as_json else str(comparison))
+        deliver(text, out, text if as_json else as_text(comparison.blocks(), for_command_line))
     elif len(entries) == len(variants):
         raise InputError(f"No model could be fitted. {entries[0].error}")
     if len(entries) < len(variants):

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from explorer.analysis import report
+from explorer.analysis.spelling import for_command_line
 from explorer.commands.options import AsJson, Out, Quiet, takes_request
 from explorer.commands.output import ProgressLine, deliver, require_writable, say
 
@@ -40,7 +42,7 @@ def fit(
     with ProgressLine(quiet) as progress:
         result = run(request, progress, model, None if quiet else say)
     text = result.to_json()
-    deliver(text, out, text if as_json else str(result))
+    deliver(text, out, text if as_json else report.as_text(report.of_fit(result), for_command_line))
     if as_json and result.optimised and not result.converged:
         say(f"Warning: the fit did not converge. {result.message}")
 

@@ -24,7 +24,7 @@ Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Save the JSON ob
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 
 
-def _annotation(named: Option, panel: str) -> Any:
+def flag_annotation(named: Option, panel: str) -> Any:
     """Every default is None, meaning "not given", so that a preset can fill what is left."""
     text = for_command_line(named.help_with_default)
     described = typer.Option(
@@ -39,7 +39,7 @@ def _annotation(named: Option, panel: str) -> Any:
 
 
 FLAGS = {
-    name: _annotation(named, panel)
+    name: flag_annotation(named, panel)
     for group, panel in GROUPS.items()
     for name, named in declared(group).items()
 }

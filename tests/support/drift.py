@@ -72,3 +72,40 @@ def _drawn(side, steps):
             "lon": ("lon", lon, {"units": "degrees_east"}),
         },
     )
+
+
+def waves(x, y, wavelengths=(80, 400), seed=0):
+    """A smooth field of unit variance that is known exactly at any x and y, in km."""
+    random = np.random.default_rng(seed)
+    number = 2 * np.pi / random.uniform(*wavelengths, 40)
+    angle, phase = random.uniform(0, 2 * np.pi, (2, 40))
+    along = np.multiply.outer(x, np.cos(angle)) + np.multiply.outer(y, np.sin(angle))
+    return np.cos(number * along + phase).sum(axis=-1) / 20**0.5
+
+
+def blown(moves=(8, 3), winds=None, side=20, steps=4, hours=1, standing=0.0, detail=0.0):
+    """`dust` on 0.25° cells at the equator, moving at `moves` m/s, with `winds` by level.
+
+    `standing` and `detail` are the sizes of a broad and of a fine part that stay in place.
+    """
+    winds = winds or {900: moves}
+    degrees = 0.25 * (np.arange(side) - (side - 1) / 2)
+    t, y, x = np.meshgrid(hours * np.arange(steps), *[111.195 * degrees] * 2, indexing="ij")
+    dust = waves(x - 3.6 * moves[0] * t, y - 3.6 * moves[1] * t, (150, 500))
+    dust += standing * waves(x, y, (150, 500), seed=1) + detail * waves(x, y, (56, 70), seed=2)
+    dust += 0.02 * np.random.default_rng(0).standard_normal(dust.shape)
+    dims, shape = ("lev", "time", "lat", "lon"), (len(winds), *dust.shape)
+    u, v = np.array(list(winds.values()), float).T[..., None, None, None] + np.zeros(shape)
+    return xr.Dataset(
+        {
+            "dust": (dims, dust + np.zeros(shape)),
+            "u": (dims, u, {"units": "m s-1"}),
+            "v": (dims, v, {"units": "m s-1"}),
+        },
+        {
+            "lev": ("lev", np.array(list(winds), float), {"units": "hPa"}),
+            "time": np.datetime64("2020-03-01T00", "ns") + np.timedelta64(1, "h") * t[:, 0, 0],
+            "lat": ("lat", degrees, {"units": "degrees_north"}),
+            "lon": ("lon", degrees, {"units": "degrees_east"}),
+        },
+    )

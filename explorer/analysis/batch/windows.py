@@ -107,7 +107,8 @@ class WindowsPlan:
 
     def check(self, fit: Figures) -> None:
         count = len(self.variables)
-        paired = vars(fit.velocity).values() if fit.velocity else ()
+        velocity = fit.velocity
+        paired = (velocity.mean, velocity.sd, velocity.mean_se, velocity.sd_se) if velocity else ()
         single = [v for v in vars(fit.wind).values() if isinstance(v, tuple)] if fit.wind else ()
         if any(len(v) != 2 * count for v in paired) or any(len(v) != count for v in single):
             raise InputError("a velocity does not match the variables")

@@ -50,7 +50,8 @@ def test_lags_are_of_time_and_not_of_position_in_an_uneven_record(dataset):
     prepared = prepare(dataset.isel(time=[0, 1, 3]), Preparation())
     uneven = diagnostics.lagged_correlation(prepared, None, np.zeros(6), lags=[1])
     first_pair = prepare(dataset.isel(time=[0, 1]), Preparation())
-    assert uneven.equals(diagnostics.lagged_correlation(first_pair, None, np.zeros(6), lags=[1]))
+    even = diagnostics.lagged_correlation(first_pair, None, np.zeros(6), lags=[1])
+    assert uneven["empirical"].equals(even["empirical"])
 
 
 def test_the_colocated_correlation_fades_as_the_layers_part():

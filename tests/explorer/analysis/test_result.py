@@ -39,6 +39,28 @@ def test_the_frozen_fit_opens_and_redraws_figure_9_without_its_data(stored):
     assert stored["wind"]["sentence"] in " ".join(str(result).split())
 
 
+def test_a_stored_verdict_is_kept_and_saved_again(stored):
+    stored["wind"] |= {"verdict": "disagrees", "sentence": "The pattern does not move."}
+    result = Result.from_json(Result.from_dict(stored).to_json())
+    wind = result.wind
+    assert (wind.verdict, wind.headline) == ("disagrees", "No match")
+    assert wind.sentence == "The pattern does not move."
+    assert (wind.carried_skill, wind.causes, result.data.coarsen) == (None, (), 1)
+    assert result.has_pattern and result.velocity.resolved == (True, True)
+
+
+def test_the_frozen_fit_of_version_2_opens_whole():
+    stored = json.loads((FROZEN / "fit_v2.json").read_text())
+    result = api.load(FROZEN / "fit_v2.json")
+    assert result.to_dict()["wind"] == stored["wind"]
+    assert (result.wind.finding, result.data.coarsen) == ("not_carried", 2)
+    assert result.data.cell_size == tuple(stored["data"]["cell_size"])
+    assert result.wind.causes[0].applied_to(result.request).selection.wind == ("u@800", "v@800")
+    assert "Skill against level" in str(result)
+    comparison = api.load(FROZEN / "comparison_v2.json")
+    assert comparison.rows() == json.loads((FROZEN / "comparison_v2.json").read_text())["table"]
+
+
 def test_the_frozen_comparison_opens():
     comparison = api.load(FROZEN / "comparison_v1.json")
     assert [row["label"] for row in comparison.rows()] == ["M1", "M5"]
@@ -55,7 +77,7 @@ def test_a_file_saved_again_by_windows_opens(stored, encoding):
     ("place", "value", "words"),
     [
         ("format", "other", "not a saved fit"),
-        ("format_version", 2, "Upgrade"),
+        ("format_version", 3, "Upgrade"),
         ("format_version", "1", "format_version"),
         ("loglik", float("nan"), "loglik"),
         ("converged", "yes", "converged"),
@@ -77,10 +99,15 @@ def test_damage_is_named(stored, place, value, words):
         Result.from_json(json.dumps(stored))
 
 
-def test_any_one_wrong_value_is_refused_cleanly_or_harmless(stored):
+def test_any_one_wrong_value_is_refused_cleanly_or_harmless():
+    stored = json.loads((FROZEN / "fit_v2.json").read_text())
+    stored["wind"]["sample_ms"] = stored["wind"]["sample_ms"][:3]
+
     def places(part):
         for key, value in part.items():
             yield part, key, value
+            if isinstance(value, list) and value and isinstance(value[0], dict):
+                value = value[0]
             if isinstance(value, dict):
                 yield from places(value)
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from explorer import api
 from explorer.analysis.options import make_request
-from explorer.analysis.size import check_size, load_if_it_fits
+from explorer.analysis.size import check_size, prepare_if_it_fits
 from explorer.analysis.spelling import for_command_line
 
 
@@ -48,7 +48,7 @@ def test_the_refusal_spells_the_offer_as_flags():
 def test_gaps_do_not_count_against_the_limit():
     request = make_request(grid(3, 100, land=0.8), likelihood="exact")
     assert not check_size(request).fits
-    assert load_if_it_fits(request)["value"].count() == 6000
+    assert len(prepare_if_it_fits(request).observations) == 6000
 
 
 def test_a_forgotten_level_is_caught():

@@ -39,24 +39,24 @@ def test_the_figures_against_a_known_wind():
 @pytest.mark.parametrize(
     ("wind", "fitted", "sd", "verdict", "words"),
     [
-        ((10, 0), (9, 1), 2.5, "agrees", "agrees with the wind (9.1 m/s against 10.0"),
+        ((10, 0), (9, 1), 2.5, "agrees", "agrees with the wind (9.1 m/s against 10.0 m/s"),
         ((-10, 1), (-10, -1), 2.0, "agrees", "° apart"),
-        ((10, 0), (10, 0), 20.0, "too_wide", "coverage of 100% means little"),
-        ((10, 0), (10, 0), 0.5, "too_narrow", "holds only"),
-        ((10, 0), (10, 0), 0.0, "too_narrow", "holds only 0%"),
-        ((10, 0), (-10, 0), 40.0, "disagrees", "coverage of 100% means little"),
-        ((10, 0), (0, 0), 2.0, "disagrees", "does not move with the wind (0.0 m/s against 10.0)"),
-        ((10, 0), (5, 0), 3.0, "disagrees", "does not move"),
-        ((0.3, 0), (-0.3, 0.2), 2.0, "calm", "too near calm"),
-        ((0.3, 0), (0.3, 0), 30.0, "calm", "means little"),
-        ((0.3, 0), (8, 0), 2.0, "disagrees", "does not move"),
+        ((10, 0), (10, 0), 20.0, "too_wide", "a spread of 20.0 m/s against 1.9 m/s"),
+        ((10, 0), (10, 0), 0.5, "too_narrow", "a spread of 0.5 m/s against 2.0 m/s"),
+        ((10, 0), (10, 0), 0.0, "too_narrow", "holds 0%"),
+        ((10, 0), (-10, 0), 40.0, "disagrees", "180° apart"),
+        ((10, 0), (0, 0), 2.0, "disagrees", "differs from the wind (0.0 m/s against 10.0 m/s)"),
+        ((13.9, 0), (10, 0), 2.0, "disagrees", "differs"),
+        ((1.3, 0), (0.4, 0), 2.0, "disagrees", "differs"),
+        ((0.3, 0), (-0.3, 0.2), 2.0, "calm", "too weak to test a direction"),
+        ((0.3, 0), (8, 0), 2.0, "disagrees", "differs"),
     ],
 )
 def test_verdicts(wind, fitted, sd, verdict, words):
     check = check_wind(cloud(*wind), law([fitted], [sd]), ["dust"])
     assert check.verdict == verdict
     assert words in check.sentence
-    assert ". " not in check.sentence
+    assert ". " not in check.sentence and "does not move" not in check.sentence
 
 
 def test_a_calm_wind_has_no_direction():
@@ -73,7 +73,7 @@ def test_variables_that_differ_are_named():
     check = check_wind(cloud(10, 0, 10, 0), law([[10, 0], [0, 9]], [2, 2]), ["low", "high"])
     assert check.verdict == "partly"
     assert check.sentence.startswith("For low, the fit agrees")
-    assert "; for high, the pattern does not move" in check.sentence
+    assert "; for high, the fitted velocity differs" in check.sentence
 
 
 def test_a_uniform_wind_has_no_ratio_but_still_exposes_a_huge_ellipse():
@@ -87,6 +87,7 @@ def test_gaps_count_neither_for_nor_against():
     check = check_wind(wind, law([[10, 0], [3, 3]], [2, 2]), ["low", "high"])
     assert check.coverage == (pytest.approx(0.95, abs=0.02), None)
     assert check.mean[2:] == (None, None)
+    assert check.finding == "incomplete" and "for high, there is no wind" in check.sentence
     assert np.array_equal(np.isnan(check.vectors()), np.isnan(wind))
 
 

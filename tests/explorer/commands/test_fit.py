@@ -28,7 +28,7 @@ def test_a_fit_recovers_the_velocity_and_prints_what_it_saves():
     found = outcome.json()
     assert found == json.loads(Path("fit.json").read_text())
     assert "iteration" in outcome.err
-    assert (found["format_version"], found["n"], found["converged"]) == (1, 245, True)
+    assert (found["format_version"], found["n"], found["converged"]) == (2, 245, True)
     assert (found["model"]["model"], found["model"]["form"]) == ("M1", "closed")
     assert (found["likelihood"], found["request"]["settings"]["method"]) == ("exact", "reml")
     assert found["aic"] == pytest.approx(2 * 9 - 2 * found["loglik"])
