@@ -24,9 +24,10 @@ _MAX_AVERAGED_TIMES = 12
 def residuals(prepared: Prepared, beta: ArrayLike | None = None) -> xr.Dataset:
     """The labelled dataset with `value` and `residual`. Without `beta`, the mean is by OLS."""
     dims = ("variable", "time", "site")
-    return prepared.dataset.drop_vars(other_winds.NAME, errors="ignore").assign(
+    dataset = prepared.dataset.drop_vars(other_winds.NAME, errors="ignore")
+    return dataset.assign(
         value=(dims, prepared.values), residual=(dims, _residuals(prepared, beta))
-    )
+    ).assign_attrs(_scale(prepared))
 
 
 def forecast_last_step(
@@ -50,7 +51,7 @@ def forecast_last_step(
     return xr.Dataset(
         {name: (last.dims, values) for name, values in fields.items()},
         last.coords,
-        prepared.dataset.attrs,
+        prepared.dataset.attrs | _scale(prepared),
     )
 
 
@@ -122,6 +123,11 @@ def lagged_correlation(
         east, north = np.nanmean(own, axis=0) / (MS_PER_KMH if prepared.physical else 1.0)
         maps = maps.assign(wind_hx=("lag", east * dt), wind_hy=("lag", north * dt))
     return maps
+
+
+def _scale(prepared: Prepared) -> dict[str, object]:
+    done = prepared.preparation
+    return {"transform": done.transform, "site_means_removed": int(done.remove_site_means)}
 
 
 def _about(prepared: Prepared, i: int, j: int) -> dict[str, object]:
