@@ -15,7 +15,7 @@ import typer
 from explorer.analysis.batch.options import Running
 from explorer.analysis.batch.running import Watcher, run_batch
 from explorer.analysis.spelling import for_command_line
-from explorer.commands.options import Command, _annotation
+from explorer.commands.options import Command, flag_annotation
 from explorer.commands.output import say
 from kernels.options import Option, declared
 
@@ -54,7 +54,7 @@ def with_flags(**groups: type) -> Callable[[Command], Command]:
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=None,
-                annotation=_annotation(named, argument.capitalize()),
+                annotation=flag_annotation(named, argument.capitalize()),
             )
             for argument, group in groups.items()
             for name, named in declared(group).items()
