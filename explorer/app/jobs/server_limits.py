@@ -1,4 +1,4 @@
-"""How much fitting and reading one server process takes on."""
+"""How much one server process takes on."""
 
 import os
 from dataclasses import dataclass
@@ -29,6 +29,7 @@ class ServerLimits:
     fit_seconds: float = 1800
     read_seconds: float = 120
     read_megabytes: float = 4000
+    sessions: int = 200
 
     @classmethod
     def from_environment(cls) -> "ServerLimits":
@@ -39,4 +40,5 @@ class ServerLimits:
             fit_seconds=_positive_integer("LAGRANGIAN_FIT_SECONDS") or cls.fit_seconds,
             read_seconds=_positive_integer("LAGRANGIAN_READ_SECONDS") or cls.read_seconds,
             read_megabytes=_positive_integer("LAGRANGIAN_READ_MEGABYTES") or cls.read_megabytes,
+            sessions=_positive_integer("LAGRANGIAN_MAX_SESSIONS") or cls.sessions,
         )
