@@ -98,8 +98,8 @@ def _advice(request: Request, source: Source | None, prepared: Prepared) -> Iter
         yield f"The sites are {prepared.cells}."
     elif request.preparation.coarsen == 1 and (k := prepared.suggested_block) > 1:
         yield (
-            "These cells are finer than the tracer's own detail, which often makes a fit too slow. "
-            f'`coarsen="auto"` would fit {k} × {k} block means.'
+            "Less motion shows in the finest detail than in the broader pattern, which can hold a "
+            f'fit back. `coarsen="auto"` would fit {k} × {k} block means.'
         )
 
 
