@@ -82,7 +82,7 @@ class FitSettings:
         "T|estimate",
         parse=word_or(float, ["estimate"]),
     )
-    fixed: dict[str, float] = option(  # noqa: RUF009
+    fixed: dict[str, float] = option(
         {},
         "Held parameters",
         "Parameters to hold, named as in the table of estimates, such as "

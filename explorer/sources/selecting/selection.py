@@ -93,7 +93,7 @@ class Selection:
         parse=parse_wind,
         per_flag=2,
     )
-    bbox: Box | None = option(  # noqa: RUF009
+    bbox: Box | None = option(
         None,
         "Box",
         "West, south, east and north, edges included, as in `bbox=(-25, 47, -11, 58)`.",
