@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import panel as pn
-import panel_material_ui as mui
-from bokeh.models import ColumnDataSource, HoverTool
 
 from explorer.analysis import diagnostics
 from explorer.analysis.prepare import Prepared, prepare
-from explorer.app.fitting.choosing.shown_data import MAX_DRAWN_VARIABLES
-from explorer.app.fitting.figures import field_maps
-from explorer.app.fitting.figures.maps import Ground, MapGrid
+from explorer.app.fitting.figures.plate_view import PlateView
 from explorer.app.fitting.widgets import markup
-from explorer.app.fitting.widgets.form import FIELD, flexible, plot_box, segments, wrapping
+from explorer.app.fitting.widgets.controls import Control, Controls
+from explorer.app.fitting.widgets.form import flexible, wrapping
 from explorer.app.fitting.widgets.progress import place_in_words
 from explorer.app.jobs import tasks
 from explorer.app.jobs.session_job import SessionJob
-from explorer.app.shell import theme
+from explorer.plots import captions, maps
+from explorer.plots.cloud import MAX_DRAWN_VARIABLES
+from explorer.plots.diagnostics import colocated_plate, forecast_plate, lag_plate
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,9 +30,12 @@ if TYPE_CHECKING:
     from explorer.analysis.request import Preparation
     from explorer.app.fitting.choosing.shown_data import ShownData
     from explorer.app.fitting.session import FitStore, Fitted
+    from explorer.plots.plate import Plate
     from kernels import Model
 
 Tables = dict[str, "xr.Dataset"]
+_HEIGHT = "clamp(420px, 100vh - 190px, 1000px)"
+_MOST_STARTS_LISTED = 500
 
 
 @dataclass(frozen=True)
@@ -57,30 +60,37 @@ class Case:
     def prepared(self) -> Prepared:
         return prepare(self.dataset, self.preparation)
 
+    def captioned(self, make: Callable[..., Plate], *arguments: Any) -> Plate:
+        """The plate, saying which data and which fit it is of."""
+        fit = self.fitted.result.name if self.fitted else "not yet fitted"
+        caption = captions.joined(self.shown_data.title, captions.of_dataset(self.dataset), fit)
+        return make(*arguments).with_caption(caption)
+
 
 class DiagnosticPane:
-    """Subclasses fill `figures`, and write `_work` and `_draw`."""
+    """Subclasses write `_work` and `_draw`."""
 
-    def __init__(self, fits: FitStore) -> None:
+    def __init__(self, fits: FitStore, name: str) -> None:
         self.fits = fits
-        self.words = markup.pane("diagnosis")
-        self.figures = wrapping(gap=20)
-        self.layout = pn.Column(self.words, self.figures, sizing_mode="stretch_width", margin=0)
+        self.words = markup.pane("diagnosis", styles=flexible(420), align="center")
+        self.controls = Controls(fits.store, "row")
+        self.views = [PlateView(fits.store, name, _HEIGHT)]
+        self.figures = wrapping(self.views[0], gap=20)
+        head = wrapping(self.controls, self.words, gap=14, margin=(0, 0, 4, 0))
+        self.layout = pn.Column(head, self.figures, sizing_mode="stretch_width", margin=0)
+        self.tables: Tables = {}
         self._case: Case | None = None
-        self._tables: Tables = {}
         self._serial = 0
-
-    def tables(self) -> Tables:
-        return self._tables
 
     def show(self, case: Case) -> None:
         if case != self._case:
             self._case = case
-            self.figures.visible = False
+            for view in self.views:
+                view.show_plate(None, None)
             self._begin(case)
 
     def _begin(self, case: Case) -> None:
-        self._tables, self._serial = {}, self._serial + 1
+        self.tables, self._serial = {}, self._serial + 1
         serial = self._serial
         self.words.object = markup.muted("Working it out…")
         self.fits.store.background(
@@ -90,10 +100,14 @@ class DiagnosticPane:
         )
 
     def _finish(self, case: Case, tables: Tables) -> None:
-        self._tables = tables
+        self.tables = tables
         with pn.io.hold():
             self.words.object = markup.muted(self._draw(case, tables))
-            self.figures.visible = True
+
+    def _plot(self, view: int, make: Callable[..., Plate], *arguments: Any) -> None:
+        assert self._case is not None
+        plate = partial(self._case.captioned, make, *arguments)
+        self.views[view].show_plate(plate, plate)
 
     def _crashed(self, error: BaseException) -> None:
         if not isinstance(error, InputError):
@@ -115,50 +129,32 @@ class ResidualPane(DiagnosticPane):
     """The paper's Figures 7 and 8."""
 
     def __init__(self, fits: FitStore) -> None:
-        super().__init__(fits)
-        self._maps = MapGrid(fits.store, "residual maps", 1300, 600)
-        self._which = segments("Data", "Residuals")
-        self._first = mui.IntSlider(
-            label="First step shown",
-            start=1,
-            end=2,
-            value=1,
-            size="small",
-            width=260,
-            margin=(0, 10),
-        )
-        self._which.param.watch(self._again, "value")
-        self._first.param.watch(self._again, "value_throttled")
-        self.figures.objects = [
-            wrapping(self._which, self._first, styles={"flex-basis": "100%"}),
-            plot_box(self._maps.figure),
-        ]
+        super().__init__(fits, "residual maps")
+        self._chosen: dict[str, Any] = {"name": "value", "first": 0}
 
-    def _again(self, _: object) -> None:
-        if self._case and self._tables:
-            self._finish(self._case, self._tables)
+    def _choose(self, option: str, value: Any) -> None:
+        self._chosen[option] = value
+        if self._case and self.tables:
+            self._finish(self._case, self.tables)
 
     def _work(self, case: Case) -> Tables:
         return {"Residuals": diagnostics.residuals(case.prepared(), case.beta)}
 
-    def tables(self) -> Tables:
-        return {name: table[["value", "residual"]] for name, table in self._tables.items()}
-
     def _draw(self, case: Case, tables: Tables) -> str:
-        dataset = tables["Residuals"]
-        last = dataset.sizes["time"] - field_maps.STEPS_IN_A_ROW + 1
-        first = min(self._first.value, max(last, 1))
-        self._first.param.update(end=max(last, 2), value=first, visible=last > 1)
+        dataset, chosen = tables["Residuals"], self._chosen
+        stamps = dataset["stamp"].values
+        stride = maps.STEPS_IN_A_ROW * (
+            1 + len(stamps) // maps.STEPS_IN_A_ROW // _MOST_STARTS_LISTED
+        )
+        starts = {captions.moment(str(stamps[k])): k for k in range(0, len(stamps), stride)}
+        first = chosen["first"] if chosen["first"] in starts.values() else 0
         # One variable leaves room for both rows at once.
-        alone = dataset.sizes["variable"] == 1
-        self._which.visible = not alone
-        rows = [
-            row
-            for name, label in (("value", "Data"), ("residual", "Residuals"))
-            if alone or self._which.value == label
-            for row in field_maps.value_rows(dataset, name, first - 1, case.preparation)
-        ]
-        self._maps.draw(case.shown_data.title, Ground.of_dataset(dataset), rows)
+        alone, kinds = dataset.sizes["variable"] == 1, {"Data": "value", "Residuals": "residual"}
+        which = Control("segments", "Maps of", partial(self._choose, "name"), chosen["name"], kinds)
+        start = Control("menu", "First step shown", partial(self._choose, "first"), first, starts)
+        self.controls.show([None if alone else which, start if len(starts) > 1 else None])
+        names = list(kinds.values()) if alone else [chosen["name"]]
+        self._plot(0, maps.steps_plate, dataset, names, first)
         mean = "the fitted mean" if case.fitted else "a least-squares mean"
         return f"Residuals are the data less {mean}. It is their pattern that the model follows."
 
@@ -167,13 +163,11 @@ class ForecastPane(DiagnosticPane):
     """Kriging factors a matrix as large as the fit's, so it waits for a worker as a fit does."""
 
     def __init__(self, fits: FitStore) -> None:
-        super().__init__(fits)
-        self._maps = MapGrid(fits.store, "forecast maps", 1300, 620)
+        super().__init__(fits, "forecast maps")
         self._job = SessionJob(fits.store, fits.queue)
-        self.figures.objects = [plot_box(self._maps.figure)]
 
     def _begin(self, case: Case) -> None:
-        self._tables = {}
+        self.tables = {}
         self._job.cancel()
         if case.model is None:
             self.words.object = markup.callout("No fit yet.", "A forecast needs one: press Fit.")
@@ -193,87 +187,64 @@ class ForecastPane(DiagnosticPane):
 
     def _draw(self, case: Case, tables: Tables) -> str:
         forecast = tables["Forecast"]
-        rows = field_maps.forecast_rows(forecast, case.preparation)
-        self._maps.draw(case.shown_data.title, Ground.of_dataset(forecast), rows)
-        stamp = case.shown_data.period[1].replace("T", " ")
+        self._plot(0, forecast_plate, forecast)
+        stamp = captions.moment(case.shown_data.period[1])
         words = f"The last step ({stamp}), forecast from those before it"
         error = forecast["error"].values
         if np.isfinite(error).any():
             words += f": MSE {np.nanmean(error**2):.3g}"
         if case.preparation.holdout:
             return f"{words}. The fit did not see this step."
-        return f"{words}. The fit saw this step; for a fair test, hold it out under More options."
+        return f"{words}. The fit saw this step; for a fair test, hold it out in the options."
 
 
 class CorrelationPane(DiagnosticPane):
     def __init__(self, fits: FitStore) -> None:
-        super().__init__(fits)
-        self._maps = MapGrid(fits.store, "lag maps", 860, 560)
-        self._colocated = ColumnDataSource({"t": [0], "empirical": [0], "fitted": [0]})
-        self._curve = curve = theme.new_figure(
-            title="Colocated correlation",
-            height=380,
-            sizing_mode="stretch_width",
-            y_range=(-1.05, 1.05),
-            y_axis_label="correlation of variables 1 and 2 at one site",
-        )
-        fitted, measured = theme.VARIABLE_COLOURS[:2]
-        source = self._colocated
-        curve.line("t", "fitted", source=source, color=fitted, line_width=2.4, legend_label="Model")
-        points = curve.scatter(
-            "t", "empirical", source=source, color=measured, size=9, legend_label="Empirical"
-        )
-        curve.legend.location = "bottom_left"
-        tooltips = [("empirical", "@empirical{0.000}"), ("model", "@fitted{0.000}")]
-        curve.add_tools(HoverTool(renderers=[points], tooltips=tooltips))
-        self._pair = mui.Select(label="Lagged correlation of", **FIELD)
-        self._pair.param.watch(self._pair_changed, "value")
-        self._side = pn.Column(self._pair, plot_box(curve), styles=flexible(360), margin=(8, 0))
-        self.figures.objects = [
-            plot_box(self._maps.figure, styles=flexible(700, 4)),
-            self._side,
-        ]
+        super().__init__(fits, "lag maps")
+        self._pair = (0, 0)
+        self.views.append(PlateView(fits.store, "colocated correlation", "400px"))
+        self.views[0].layout.styles = flexible(700, 4)
+        self.views[1].layout.styles = flexible(340)
+        self.figures.append(self.views[1])
 
     def show(self, case: Case) -> None:
         if case != self._case:
-            count = min(len(case.shown_data.labels), MAX_DRAWN_VARIABLES)
-            pairs = {
-                f"Variable {i + 1}, with {'itself' if i == j else f'variable {j + 1}'} earlier": (
-                    i,
-                    j,
-                )
-                for i in range(count)
-                for j in range(count)
-            }
-            self._case = None
-            self._pair.param.update(options=pairs, value=(0, 0))
-            self._side.visible = count > 1
+            self._pair = (0, 0)
+            self.views[1].layout.visible = len(case.shown_data.labels) > 1
         super().show(case)
 
-    def _pair_changed(self, _: object) -> None:
-        if self._case:
-            self._begin(self._case)
+    def _choose(self, pair: tuple[int, int]) -> None:
+        assert self._case is not None
+        self._pair = pair
+        self._begin(self._case)
+
+    def _begin(self, case: Case) -> None:
+        count = min(len(case.shown_data.labels), MAX_DRAWN_VARIABLES)
+        pairs = {
+            f"Variable {i + 1}, with {'itself' if i == j else f'variable {j + 1}'} earlier": (i, j)
+            for i, j in np.ndindex(count, count)
+        }
+        menu = Control("menu", "Lagged correlation of", self._choose, self._pair, pairs)
+        self.controls.show([menu if count > 1 else None])
+        super()._begin(case)
 
     def _work(self, case: Case) -> Tables:
         arguments = (case.prepared(), case.model, case.beta)
-        lagged = diagnostics.lagged_correlation(*arguments, *self._pair.value)
+        lagged = diagnostics.lagged_correlation(*arguments, *self._pair)
         if len(case.shown_data.labels) == 1:
             return {"Lagged correlation": lagged}
-        colocated = diagnostics.colocated_correlation(*arguments)
+        pair = self._pair if self._pair[0] != self._pair[1] else (0, 1)
+        colocated = diagnostics.colocated_correlation(*arguments, *pair)
         return {"Lagged correlation": lagged, "Colocated correlation": colocated}
 
     def _draw(self, case: Case, tables: Tables) -> str:
-        shown_data = case.shown_data
-        ground, rows = field_maps.lag_rows(tables["Lagged correlation"], shown_data.physical)
-        self._maps.draw(
-            shown_data.title, ground, rows, "lag (km)" if shown_data.physical else "lag"
-        )
-        if colocated := tables.get("Colocated correlation"):
-            self._colocated.data = {name: colocated[name].values for name in self._colocated.data}
-            self._curve.xaxis.axis_label = (
-                "hours from the first step" if shown_data.physical else "t"
-            )
+        lagged = tables["Lagged correlation"]
+        self._plot(0, lag_plate, lagged)
+        if "Colocated correlation" in tables:
+            self._plot(1, colocated_plate, tables["Colocated correlation"])
         return (
             "Each map shows how the residuals correlate with those some way east and north, some "
-            "time later. The ring marks the peak: it moves with the pattern."
+            "time later. The ring marks the peak, to the nearest cell: it moves with the pattern."
+            + " The cross is where the mean wind would have put it."
+            * ("wind_hx" in lagged)
         )

@@ -15,13 +15,16 @@ from explorer.app.fitting.diagnostic_panes import (
     ForecastPane,
     ResidualPane,
 )
-from explorer.app.fitting.widgets import markup, result_text
-from explorer.app.fitting.widgets.form import button, flexible, wrapping
+from explorer.app.fitting.widgets import markup
+from explorer.app.fitting.widgets.controls import Control, Controls
+from explorer.app.fitting.widgets.form import flexible, wrapping
 from explorer.app.fitting.widgets.progress import activity_in_words
 from explorer.app.shell.view import Download
 from explorer.sources.writing import csv_text
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from explorer.app.shell.store import Store
 
 PANES: dict[str, type[DiagnosticPane]] = {
@@ -36,13 +39,13 @@ class DiagnosticsView(FittingView):
 
     def __init__(self, store: Store) -> None:
         super().__init__(store)
-        self._tabs = self.tabs(*PANES)
+        self._part = next(iter(PANES))
+        self._bar = Controls(store, "row", align="center")
         self._made: dict[str, DiagnosticPane] = {}
         self._panes = Panes({label: partial(self._make, label) for label in PANES})
         self._caption = markup.pane("diagnosed", styles=flexible(300), align="center")
-        self._fit = button("Fit", self.fits.start, variant="contained", width=80)
         self._layout = page_of(
-            wrapping(self._tabs, self._caption, self._fit, gap=14, margin=(8, 0, 4, 0)),
+            wrapping(self._bar, self._caption, gap=14, margin=(8, 0, 4, 0)),
             self._panes.layout,
         )
 
@@ -52,6 +55,11 @@ class DiagnosticsView(FittingView):
     def _make(self, label: str) -> Any:
         self._made[label] = PANES[label](self.fits)
         return self._made[label].layout
+
+    def _turn_to(self, part: str) -> None:
+        self._part = part
+        with pn.io.hold():
+            self.refresh()
 
     def _case(self) -> Case | None:
         """The data of Figure 9, with their fit if they have one."""
@@ -64,12 +72,14 @@ class DiagnosticsView(FittingView):
 
     def refresh(self) -> None:
         fits, case = self.fits, self._case()
-        self._panes.show(self._tabs.value)
+        self._panes.show(self._part)
         self._panes.layout.visible = case is not None
-        self._fit.visible = bool(case and not case.fitted and not fits.activity)
+        parts = Control("segments", "Part", self._turn_to, self._part, {k: k for k in PANES})
+        fit = Control("button", "Fit", fits.start, look="primary")
+        self._bar.show([parts, fit if case and not case.fitted and not fits.activity else None])
         self._caption.object = markup.joined([markup.failure(fits.failure), self._state(case)])
         if case:
-            self._made[self._tabs.value].show(case)
+            self._made[self._part].show(case)
 
     def _state(self, case: Case | None) -> markup.Html:
         activity = self.fits.activity
@@ -85,21 +95,15 @@ class DiagnosticsView(FittingView):
             return markup.callout(
                 "No data.", words if self.fits.shown else self.fits.preview.problem
             )
-        kind = result_text.kind_of(case.fitted.result) if case.fitted else "Not yet fitted"
-        return markup.muted(f"{kind}. {case.shown_data.title}; {case.shown_data.when}")
+        return markup.Html()
 
     def downloads(self) -> list[Download]:
-        pane = self._made.get(self._tabs.value)
-        tables = pane.tables() if pane and self._case() else {}
-        synthetic = bool(self.fits.shown and self.fits.shown.synthetic)
-
-        def text(table: Any) -> str:
-            return csv_text(table.to_dataframe().reset_index().assign(synthetic=synthetic))
-
-        return [
-            Download(f"{name} (CSV)", f"{name.lower().replace(' ', '-')}.csv", partial(text, table))
-            for name, table in tables.items()
-        ] + data_download(self.fits.shown)
+        pane = self._made.get(self._part) if self._case() else None
+        files = [file for view in pane.views for file in view.downloads()] if pane else []
+        for name, table in pane.tables.items() if pane else ():
+            text = partial(_csv, table, self.fits.shown.physical, self.fits.shown.synthetic)
+            files.append(Download(f"{name} (CSV)", f"{name.lower().replace(' ', '-')}.csv", text))
+        return files + data_download(self.fits.shown)
 
     def code(self) -> str | None:
         case = self._case()
@@ -107,3 +111,16 @@ class DiagnosticsView(FittingView):
             return None
         lines = reproduction(case.fitted.result.request, case.shown_data)
         return lines + "diagnostics = api.diagnose(result)  # the arrays behind these figures\n"
+
+
+def _csv(table: xr.Dataset, physical: bool, synthetic: bool) -> str:
+    """Places and times have their unit in the heading, and values theirs in a column."""
+    table = table[["value", "residual"]] if "residual" in table else table
+    frame = table.to_dataframe().reset_index().assign(synthetic=synthetic)
+    if "units" in frame:
+        frame["transform"] = table.attrs.get("transform", "none")
+    units = {"lon": "degrees east", "lat": "degrees north"}
+    if physical:
+        units |= dict.fromkeys(("x", "y", "hx", "hy", "wind_hx", "wind_hy"), "km")
+        units |= {"t": "h", "dt": "h", "lag": "steps"}
+    return csv_text(frame.rename(columns={k: f"{k} ({unit})" for k, unit in units.items()}))

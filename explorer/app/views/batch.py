@@ -5,20 +5,24 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import panel as pn
-import panel_material_ui as mui
 
 from explorer.analysis.batch.journal import FILE_NAME, MAX_BYTES, Journal
-from explorer.analysis.batch.summary import Chart, Summary, Table, summarise
+from explorer.analysis.batch.presentation import Summary, Table
+from explorer.analysis.batch.summarising import summarise
+from explorer.analysis.spelling import for_app
+from explorer.app.fitting.figures.plate_view import PlateView
 from explorer.app.fitting.widgets import markup
-from explorer.app.fitting.widgets.form import FIELD, button, flexible, plot_box, segments, wrapping
-from explorer.app.shell.upload import file_input
+from explorer.app.fitting.widgets.controls import Control, Controls
+from explorer.app.fitting.widgets.form import wrapping
+from explorer.app.fitting.widgets.upload import Files, Upload
 from explorer.app.shell.view import Download, View
-from explorer.app.views.batch_charts import draw
+from explorer.plots.batches import chart_plate
 from explorer.sources.folder import DataFolder
 from explorer.sources.writing import csv_text
 from kernels.errors import InputError
@@ -62,100 +66,109 @@ class BatchView(View):
         self.summary: Summary | None = None
         self._folder = DataFolder.from_environment()
         self._latest_request = 0
-        self.chooser = mui.Select(
-            label="Batch in the data folder",
-            options={_NONE_CHOSEN: ""},
-            visible=self._folder is not None,
-            styles=flexible(240, 0),
-            **FIELD,
+        self._names: list[str] = []
+        self._chosen, self._part = "", ""
+        self.chooser = Controls(store, "bar")
+        self.upload = Upload(
+            store,
+            self._received,
+            lambda reason: store.notify(reason, "error"),
+            MAX_BYTES,
+            "Split the run into shorter ones.",
+            label=f"Upload a {FILE_NAME}",
+            multiple=False,
         )
-        remedy = "Split the run into shorter ones."
-        self.upload = file_input(store, f"Upload a {FILE_NAME}", MAX_BYTES, remedy, multiple=False)
-        self.reload = button("Reload", self._open_chosen, visible=False)
-        self.tabs = segments(TABLES)
-        self.tabs.visible = False
-        self.heading = markup.pane("batch-heading", _introduction())
-        self.body = pn.Column(sizing_mode="stretch_width", margin=0)
-
-        self.chooser.param.watch(lambda _: self._open_chosen(), "value")
-        self.chooser.param.watch(lambda _: self._list_folder(), "dropdown_open")
-        self.upload.param.watch(self._received, "value")
-        self.tabs.param.watch(lambda _: self._draw(), "value")
-        store.param.watch(lambda _: self._draw(), "dark")
+        self.parts = Controls(store, "row", sizing_mode="stretch_width")
+        self.heading = markup.pane("batch-heading", _introduction(), margin=(6, 0))
+        self.chart = PlateView(store, "batch chart", "clamp(420px, 100vh - 240px, 1000px)")
+        self.tables = markup.pane("batch-tables", styles={"max-width": "980px"})
+        parts = (
+            wrapping(self.chooser, self.upload),
+            self.heading,
+            self.parts,
+            self.chart,
+            self.tables,
+        )
+        self._layout = pn.Column(*parts, sizing_mode="stretch_width", margin=(0, 4))
 
     def __panel__(self) -> pn.Column:
-        bar = wrapping(self.chooser, self.reload, self.upload, self.tabs)
-        parts = (bar, self.heading, self.body)
-        return pn.Column(*parts, sizing_mode="stretch_width", margin=(4, 14, 0, 14))
+        return self._layout
 
     def show(self, scene: Scene, result: Any) -> None:
         self._list_folder()
 
     def downloads(self) -> list[Download]:
         tables = [*self.summary.tables, *self.summary.details] if self.summary else []
-        return [Download(f"{t.name}.csv", f"{t.name}.csv", partial(_csv, t)) for t in tables]
+        files = [Download(f"{t.name}.csv", f"{t.name}.csv", partial(_csv, t)) for t in tables]
+        return self.chart.downloads() + files
 
     def code(self) -> str | None:
         return self.summary.command if self.summary else None
 
     def _list_folder(self) -> None:
         def offer(names: list[str]) -> None:
-            kept = dict.fromkeys(filter(None, [*names, self.chooser.value]))
-            # The widget would draw ":material/name:" in a label as an icon.
-            labelled = {name.replace(":material/", ": material/"): name for name in kept}
-            self.chooser.options = {_NONE_CHOSEN: "", **labelled}
+            self._names = names
+            self._offer()
 
         self.store.background(partial(journals_in, self._folder), offer)
 
-    def _open_chosen(self) -> None:
-        name, folder = self.chooser.value, self._folder
-        self.reload.visible = bool(name)
-        if name and folder:
-            self._open(name, partial(_read, folder, name))
+    def _offer(self) -> None:
+        options = {_NONE_CHOSEN: ""} | {name: name for name in self._names}
+        menu = Control("menu", "Batch in the data folder", self.choose, self._chosen, options)
+        reload = Control("button", "Reload", self._reload, help="List the folder and read again")
+        self.chooser.show([menu, reload] if self._folder else [])
 
-    def _received(self, event: Any) -> None:
-        if event.new is not None:
-            name = self.upload.filename
-            self.upload.clear()
-            self.chooser.value = ""
-            self._open(name, partial(Journal.from_bytes, event.new))
+    def _reload(self) -> None:
+        self._list_folder()
+        self.choose(self._chosen)
+
+    def choose(self, name: str) -> None:
+        self._chosen = name
+        self._offer()
+        if name and self._folder:
+            self._open(name, partial(_read, self._folder, name))
+
+    def _received(self, files: Files) -> None:
+        self.choose("")
+        for name, content in files[:1]:
+            if content:
+                self._open(name, partial(Journal.from_bytes, content))
+            else:
+                self.store.notify(f"{name} is empty. Save it again, then upload it.", "error")
 
     def _open(self, name: str, read: Callable[[], Journal]) -> None:
         """A file that cannot be opened gives a notice, and leaves what is shown."""
         self._latest_request = request = self._latest_request + 1
 
         def opened(summary: Summary) -> None:
-            if request != self._latest_request:
-                return
-            self.summary = summary
-            tabs = [*(chart.tab for chart in summary.charts), TABLES]
-            value = self.tabs.value if self.tabs.visible and self.tabs.value in tabs else tabs[0]
-            with pn.io.hold():
+            if request == self._latest_request:
+                self.summary = summary
                 self.heading.object = markup.joined(
                     [markup.tag("h3", summary.title), markup.muted(f"{name}: {summary.status[0]}")]
                 )
-                self.tabs.param.update(options=tabs, value=value, visible=True)
-                self._draw()
+                self.turn_to(self._part)
 
-        self.store.background(lambda: summarise(read()), opened)
+        self.store.background(lambda: summarise(read()).spelled(for_app), opened)
 
-    def _draw(self) -> None:
-        if self.summary is None:
-            return
-        chart = next((c for c in self.summary.charts if c.tab == self.tabs.value), None)
-        self.body.objects = self._chart(chart) if chart else [_tables(self.summary)]
-
-    def _chart(self, chart: Chart) -> list[Any]:
-        panels = chart.panels[:_MOST_PANELS]
-        rows = min(2, -(-len(panels) // chart.columns))
-        height = f"clamp(250px, calc((100vh - 200px) / {rows}), 520px)"
-        cells = []
-        for panel in panels:
-            plot = draw(panel, self.store.dark, 8 // chart.columns)
-            plot.styles = {"height": height, "flex": "none"}
-            share = {"flex": f"1 1 max(240px, {100 // chart.columns - 2}%)", "min-width": "0"}
-            cells.append(plot_box(plot, styles=share))
-        return [markup.pane("batch-caption", markup.tag("h4", chart.title)), wrapping(*cells)]
+    def turn_to(self, part: str) -> None:
+        """A chart, by its tab, or the tables."""
+        assert self.summary is not None
+        charts = {chart.tab: chart for chart in self.summary.charts}
+        tabs = {tab: tab for tab in (*charts, TABLES)}
+        self._part = part if part in tabs else next(iter(tabs))
+        chart, make = charts.get(self._part), None
+        if chart:
+            caption = self.summary.title
+            if len(chart.panels) > _MOST_PANELS:
+                caption += f" These are the first {_MOST_PANELS} of {len(chart.panels)} panels."
+            make = partial(chart_plate, replace(chart, panels=chart.panels[:_MOST_PANELS]), caption)
+        with pn.io.hold():
+            # A set of segments is built once, so another batch's must be another control.
+            self.parts.show(
+                [Control("segments", "Part", self.turn_to, self._part, tabs, key=" ".join(tabs))]
+            )
+            self.chart.show_plate(make, make)
+            self.tables.object = "" if chart else _tables(self.summary)
 
 
 def _read(folder: DataFolder, name: str) -> Journal:
@@ -171,14 +184,14 @@ def _csv(table: Table) -> str:
     return csv_text(table.frame())
 
 
-def _tables(summary: Summary) -> pn.pane.HTML:
+def _tables(summary: Summary) -> str:
     parts = [markup.muted(line) for line in summary.status[1:]]
     for table in summary.tables:
         rows = [[cell.replace("-", "−") for cell in row[1:]] for row in table.cells()]
         named = [[row[0], *rest] for row, rest in zip(table.cells(), rows, strict=True)]
         parts += [markup.tag("h4", table.title), markup.table(table.headers, named)]
     parts += [markup.tag("p", line) for line in summary.findings]
-    return markup.pane("batch-tables", markup.joined(parts), styles={"max-width": "980px"})
+    return markup.joined(parts)
 
 
 def _introduction() -> str:

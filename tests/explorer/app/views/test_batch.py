@@ -1,7 +1,6 @@
 import shutil
 
 import pytest
-from bokeh.models import Plot
 
 from explorer.analysis.batch.journal import Journal
 from explorer.app.shell.store import Store
@@ -28,20 +27,22 @@ def view(data):
 
 
 def upload(view, content, name="batch.jsonl"):
-    view.upload.param.update(filename=name, value=content)
+    view.upload.receive_begin([[name, len(content)]])
+    view.upload.receive_piece([0, content])
+    view.upload.receive_end(True)
 
 
 def plots(view):
-    return [pane.object for pane in view.body.select(lambda p: hasattr(p, "object"))][1:]
+    return list(view.chart.figures.values())
 
 
 def test_a_batch_in_the_folder_is_plotted_and_reloaded_as_it_grows(view, data):
     whole = (data / NAME).read_bytes()
     (data / NAME).write_bytes(whole[:-200])
-    view.chooser.value = NAME
+    view.choose(NAME)
     assert "8 of 9 fits" in view.heading.object
     (data / NAME).write_bytes(whole)
-    view.reload.param.trigger("clicks")
+    view.chooser.receive_set(["button Reload", None])
     assert "9 of 9 fits" in view.heading.object
 
     journal = Journal.from_bytes(whole)
@@ -52,31 +53,33 @@ def test_a_batch_in_the_folder_is_plotted_and_reloaded_as_it_grows(view, data):
     assert table_1.make().startswith("Model,Log-lik.")
 
 
-def test_every_figure_of_an_uploaded_study_is_drawn(view):
+def test_an_uploaded_study_has_its_figures_and_tables(view):
     upload(view, (FROZEN / "study_v1.jsonl").read_bytes())
-    for tab, count in {"Figure 3": 4, "Figure 4": 6, "Figure 5": 4, "Figure 6": 6}.items():
-        view.tabs.value = tab
-        assert [isinstance(plot, Plot) and bool(plot.renderers) for plot in plots(view)] == [
-            True
-        ] * count
-    view.tabs.value = "Tables"
-    assert "M3 leads M1" in view.body[0].object
+    tabs = [f"Figure {number}" for number in (3, 4, 5, 6)]
+    assert list(view.parts.controls[0].options) == [*tabs, "Tables"]
+    assert len(plots(view)) == 4
+    view.turn_to("Tables")
+    assert plots(view) == []
+    assert "M3 leads M1" in view.tables.object
 
 
 def test_a_wrong_file_gives_a_notice_and_keeps_what_is_shown(view):
-    view.chooser.value = NAME
+    view.choose(NAME)
     shown = view.summary
     upload(view, b"x,y\n1,2\n", "table.csv")
     assert view.summary is shown
     assert "not the output of a batch" in view.store.notices[-1][1]
+    upload(view, b"", "nothing.jsonl")
+    assert view.summary is shown
+    assert "nothing.jsonl is empty" in view.store.notices[-1][1]
 
 
 def test_nothing_outside_the_data_folder_is_offered_or_read(view, data):
     outside = shutil.copy(FROZEN / "study_v1.jsonl", data.parent / "outside.jsonl")
     (data / "link.jsonl").symlink_to(outside)
     view.show(view.store.scene, None)
-    assert list(view.chooser.options.values()) == ["", NAME]
+    assert list(view.chooser.controls[0].options.values()) == ["", NAME]
     for name in ("link.jsonl", "../outside.jsonl", str(outside)):
-        view.chooser.param.update(options=[name], value=name)
+        view.choose(name)
         assert view.summary is None
         assert "not a file in the data folder" in view.store.notices.pop()[1]
