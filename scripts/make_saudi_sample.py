@@ -15,7 +15,8 @@ import numpy as np
 import xarray as xr
 
 from explorer.sources.bundled import data_folder
-from explorer.sources.coordinates.space import Space, project
+from explorer.sources.coordinates.projection import project
+from explorer.sources.coordinates.space import Space
 from explorer.sources.merra2.specification import SUMS
 
 SEED = 20190113

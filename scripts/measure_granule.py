@@ -18,7 +18,7 @@ from explorer.sources.merra2.specification import SUMS
 NAMES = (*SUMS["black carbon"], *SUMS["organic carbon"], "SO2", "SO4", "U", "V", "T")
 CUT = """
 import resource, sys
-import explorer.sources.readers.netcdf, h5py
+import explorer.sources.readers.grids.netcdf, h5py
 from explorer.sources.merra2.specification import PAPER_SELECTION
 from explorer.sources.source import load
 

@@ -13,7 +13,7 @@ from kernels.errors import InputError
 ENVIRONMENT_VARIABLE = "LAGRANGIAN_DATA_DIR"
 ZARR_MARKERS = ("zarr.json", ".zgroup")
 _DATA_NAME = re.compile(
-    r"\.(nc4?|cdf|netcdf|h5|hdf5|he5|csv|tsv|txt|dat|xlsx|zip|gz)$|\.nc4?\W", re.I
+    r"\.(nc4?|cdf|netcdf|h5|hdf5|he5|gri?b[12]?|csv|tsv|txt|dat|xlsx|zip|gz)$|\.nc4?\W", re.I
 )
 _MOST_LISTED = 5000
 
@@ -43,7 +43,7 @@ class DataFolder:
                 path = here / name
                 if name.startswith((".", "~$")) or not self._holds(path):
                     continue
-                if name in stores or _DATA_NAME.search(name) or _starts_like_netcdf(path):
+                if name in stores or _DATA_NAME.search(name) or _starts_like_a_grid(path):
                     found.append(path.relative_to(self.root).as_posix())
             if len(found) >= _MOST_LISTED:
                 break
@@ -68,10 +68,10 @@ class DataFolder:
             return False
 
 
-def _starts_like_netcdf(path: Path) -> bool:
+def _starts_like_a_grid(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+            return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05", b"GRIB")
     except OSError:
         return False
 

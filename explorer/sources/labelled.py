@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from explorer.sources.coordinates.clock import Clock
-from explorer.sources.coordinates.space import Space, project
+from explorer.sources.coordinates.projection import project
+from explorer.sources.coordinates.space import Space
 from explorer.sources.wording import listing
 from kernels.errors import InputError
 
@@ -16,10 +17,9 @@ DIMS = ("variable", "time", "site")
 _DIMS_OF = {
     "covariates": ("variable", "covariate", "time", "site"),
     "units": ("variable",),
-    "t": ("time",),
-    "stamp": ("time",),
+    **dict.fromkeys(("t", "stamp", "step"), ("time",)),
     **dict.fromkeys(("value", "wind_u", "wind_v"), DIMS),
-    **dict.fromkeys(("x", "y", "lon", "lat", "station"), ("site",)),
+    **dict.fromkeys(("x", "y", "lon", "lat", "station", "row", "column"), ("site",)),
 }
 
 
@@ -34,12 +34,14 @@ def build(
     covariates: Sequence[str] = (),
     credit: str = "",
     synthetic: bool = False,
+    steps: np.ndarray | None = None,
 ) -> xr.Dataset:
+    """`steps` numbers each time's round of reports, where stations keep their own clocks."""
     notes = list(notes)
     x, y, even = project(region, notes)
-    physical = region.geographic or bool(region.kilometres and clock.hours)
+    physical = is_physical(region, clock)
     if region.geographic and clock.hours is None:
-        notes.append("Time has no unit and is taken as hours. If not, set --time-unit.")
+        notes.append("Time has no unit and is taken as hours. If not, set `time_unit`.")
     if physical and region.kilometres:
         x, y = x * region.kilometres, y * region.kilometres
     t = times - times[0]
@@ -52,6 +54,10 @@ def build(
         coords["lon"], coords["lat"] = region.sites()
     if region.names is not None:
         coords["station"] = region.names.astype(str)
+    if region.cells is not None:
+        coords["row"], coords["column"] = region.cells.T
+    if steps is not None and np.unique(steps).size < steps.size:
+        coords["step"] = np.unique(steps, return_inverse=True)[1]
     indexes = {"variable": labels} | ({"covariate": covariates} if covariates else {})
     attrs = {
         "geographic": region.geographic,
@@ -66,6 +72,18 @@ def build(
         _variables(coords) | {k: pd.Index(v, dtype=object) for k, v in indexes.items()},
         attrs | ({"grid_shape": region.shape} if even else {}),
     )
+
+
+def is_physical(region: Space, clock: Clock) -> bool:
+    """Whether x, y and t become kilometres and hours."""
+    return region.geographic or bool(region.kilometres and clock.hours)
+
+
+def steps_of(dataset: xr.Dataset) -> np.ndarray:
+    """The step of each time, from 0. Stations' own stamps for one round of reports share a step."""
+    if "step" in dataset.variables:
+        return np.unique(dataset.variables["step"].values, return_inverse=True)[1]
+    return np.arange(dataset.sizes["time"])
 
 
 def _variables(arrays: Mapping[str, Any]) -> dict[str, Any]:
@@ -100,18 +118,19 @@ def check_several_steps(stamps: Sequence[str]) -> None:
     if len(stamps) < 2:
         raise InputError(
             f"The selection has only one time step ({stamps[0]}), and motion needs at least two. "
-            "Add files with more steps, or change --start, --steps or --every."
+            "Add files with more steps, or change `start`, `steps` or `every`."
         )
 
 
 def check_fittable(dataset: xr.Dataset) -> None:
     """Refuse data from which no motion can be learnt."""
     arrays = {name: variable.values for name, variable in dataset.variables.items()}
-    check_several_steps(list(arrays["stamp"]))
+    steps = steps_of(dataset)
+    check_several_steps(list(arrays["stamp"][np.unique(steps, return_index=True)[1]]))
     for index, label in enumerate(arrays["variable"]):
         values = arrays["value"][index]
         present = np.isfinite(values)
-        if present.any(axis=1).sum() < 2:
+        if np.unique(steps[present.any(axis=1)]).size < 2:
             what = "data at only one time step" if present.any() else "no data"
             raise InputError(f"{label} has {what} in the selection. Choose other times or places.")
         if present.any(axis=0).sum() < 2:

@@ -17,5 +17,9 @@ def megabytes(size: float) -> str:
 
 
 def check_bytes(what: str, size: int, limit: int, remedy: str) -> None:
-    if size > limit:
-        raise InputError(f"{what} {megabytes(size)}; the limit is {megabytes(limit)}. {remedy}")
+    if size <= limit:
+        return
+    sizes = megabytes(size), megabytes(limit)
+    if sizes[0] == sizes[1]:
+        sizes = f"{size:,} bytes", f"{limit:,} bytes"
+    raise InputError(f"{what} {sizes[0]}; the limit is {sizes[1]}. {remedy}")

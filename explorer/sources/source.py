@@ -1,8 +1,7 @@
 """Open files lazily, describe them, and cut a selection out of them."""
 
 import threading
-from contextlib import ExitStack
-from dataclasses import dataclass
+from contextlib import ExitStack, suppress
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,67 +9,34 @@ import numpy as np
 import xarray as xr
 
 from explorer.sources import labelled
-from explorer.sources.coordinates.axes import evened
+from explorer.sources.description import AssignedRole, Overview, Size, ValueRange, VariableInfo
 from explorer.sources.readers.inputs import read_inputs
-from explorer.sources.selecting import extraction, suggest, wind
-from explorer.sources.selecting.align import SitesAndTimes, Target
+from explorer.sources.readers.pieces import Contents
+from explorer.sources.selecting import extraction, other_winds, suggest, wind_choice
+from explorer.sources.selecting.align import Target
 from explorer.sources.selecting.catalogue import Catalogue, Quantity
+from explorer.sources.selecting.ranges import value_ranges
 from explorer.sources.selecting.selection import Box, ReadOptions, Selection
+from kernels.errors import InputError
 
-
-@dataclass(frozen=True)
-class VariableInfo:
-    name: str
-    description: str
-    units: str
-    levels: tuple[float, ...]
-    level_labels: tuple[str, ...]
-    is_wind: bool
-    varies_in_time: bool
-
-
-@dataclass(frozen=True)
-class Size:
-    n_variables: int
-    n_times: int
-    n_sites: int
-    grid_shape: tuple[int, ...] | None
-
-    @property
-    def n_values(self) -> int:
-        """Gaps are counted, since finding them means reading the values."""
-        return self.n_variables * self.n_times * self.n_sites
-
-    @property
-    def gridded(self) -> bool:
-        return self.grid_shape is not None
-
-
-@dataclass(frozen=True)
-class Overview:
-    """One thinned map of the whole extent. On a grid, x and y are its axes."""
-
-    x: np.ndarray
-    y: np.ndarray
-    values: np.ndarray
-    gridded: bool
-    label: str
-    units: str
+__all__ = ["Overview", "Selection", "Source", "VariableInfo", "load", "open_source", "roles_in"]
 
 
 class Source:
-    """Made by `open_source`. Only `select` and `overview` read values."""
+    """Made by `open_source`. A grid's values are read only when they are asked for."""
 
     def __init__(self, inputs: Any, reading: ReadOptions) -> None:
         self.reading = reading
         self._closing = threading.Lock()
         with ExitStack() as stack:
-            self.names, contents = read_inputs(inputs, reading, stack)
-            self._catalogue = Catalogue(contents)
+            self.names = read_inputs(inputs, reading, stack, contents := Contents())
+            self._catalogue = Catalogue(contents, reading.duplicates)
             self._resources = stack.pop_all()
         self.synthetic = contents.synthetic
         self.credit = "; ".join(dict.fromkeys(contents.credits))
-        self.notes = tuple(dict.fromkeys(contents.notes))
+        own = (note for field in self._catalogue.fields.values() for note in field.notes())
+        self.notes = tuple(dict.fromkeys([*contents.notes, *own]))
+        self.roles = tuple(contents.roles)
         self.geographic = contents.pieces[0].space.geographic
 
     def __enter__(self) -> Self:
@@ -92,7 +58,7 @@ class Source:
             found[name] = VariableInfo(
                 name,
                 " + ".join(part.name for part in quantity.parts) if summed else first.description,
-                first.units,
+                " or ".join(first.all_units),
                 first.levels.values if first.levels else (),
                 tuple(map(first.levels.label, first.levels.values)) if first.levels else (),
                 name in winds,
@@ -100,28 +66,39 @@ class Source:
             )
         return found
 
+    @cached_property
+    def _ranges(self) -> dict[str, ValueRange]:
+        return value_ranges(self._catalogue)
+
+    def ranges(self) -> dict[str, ValueRange]:
+        """For each stored variable that can be read. Of a large grid, a part stands for all."""
+        return self._ranges
+
     def _quantity(self, name: str | None) -> Quantity:
         return self._catalogue.find(name) if name else suggest.usual_quantity(self._catalogue)
 
     def stamps(self, variable: str | None = None) -> list[str]:
+        """One for each step: its first, where stations keep their own clocks."""
         field = self._quantity(variable).first
-        return field.clock.stamps(field.times) if field.varies_in_time else []
+        return field.clock.stamps(field.steps.first) if field.varies_in_time else []
 
     def extent(self, variable: str | None = None) -> Box:
         return self._quantity(variable).first.space.extent()
 
-    def winds(self) -> list[wind.Pair]:
-        return wind.wind_pairs(self._catalogue)
+    def winds(self) -> list[wind_choice.Pair]:
+        return wind_choice.wind_pairs(self._catalogue)
 
     def suggest_wind(self, variable: str | None = None) -> tuple[str, ...]:
-        return wind.suggest(self._catalogue, self._quantity(variable))
+        return wind_choice.suggest(self._catalogue, self._quantity(variable))
+
+    def winds_by_level(
+        self, selection: Selection, most: int = 24
+    ) -> list[dict[str, other_winds.LevelWind]]:
+        """For each selected variable, the `most` winds nearest its level, at its own points."""
+        return other_winds.winds_by_level(self._catalogue, selection, most)
 
     def size(self, selection: Selection) -> Size:
-        chosen = extraction.resolve(self._catalogue, selection)
-        region = chosen.frame.region
-        even = region.gridded and evened(region.x) is not None and evened(region.y) is not None
-        times = chosen.frame.times.size
-        return Size(len(chosen.targets), times, region.size, region.shape if even else None)
+        return extraction.measure(self._catalogue, selection)
 
     def select(self, selection: Selection, for_fit: bool = True) -> xr.Dataset:
         """The labelled shape. With `for_fit`, data that no fit could use are refused."""
@@ -157,14 +134,23 @@ class Source:
         thinned = space.thinned(max_side)
         moment = Selection(start=start if field.varies_in_time else None, steps=1)
         target = Target(quantity, level)
-        frame = SitesAndTimes(thinned, extraction.select_times(field, moment, []), field.clock)
-        values = extraction.read_values(target, frame).reshape(thinned.shape)
+        frame = extraction.frame_of(field, thinned, moment, [])
+        maps = extraction.read_values(target, frame)  # one for each of the step's stamps
+        values = np.fmax.reduce(maps).reshape(thinned.shape)
         return Overview(thinned.x, thinned.y, values, space.gridded, target.label, field.units)
 
 
 def open_source(inputs: Any, reading: ReadOptions | None = None) -> Source:
     """`inputs`: a path, an xarray object or a DataFrame, or a list of them."""
     return Source(inputs, reading or ReadOptions())
+
+
+def roles_in(inputs: Any, reading: ReadOptions | None = None) -> tuple[AssignedRole, ...]:
+    """What each column was taken for, even in files that are refused."""
+    contents = Contents()
+    with ExitStack() as stack, suppress(InputError):
+        read_inputs(inputs, reading or ReadOptions(), stack, contents)
+    return tuple(contents.roles)
 
 
 def load(inputs: Any, selection: Selection | None = None) -> xr.Dataset:

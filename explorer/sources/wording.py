@@ -1,7 +1,9 @@
 """Pieces of error messages."""
 
-import difflib
 from collections.abc import Iterable
+
+from kernels import checks
+from kernels.options import keywords
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:
@@ -17,7 +19,10 @@ def shorten(text: str, most: int = 80) -> str:
     return line if len(line) <= most else line[: most - 1] + "…"
 
 
+def role_option(name: str, role: str) -> str:
+    """The option that gives `name` a role, as a message spells it."""
+    return keywords({"roles": f"{shorten(name)}={role}"})
+
+
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    by_lower = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.55)
-    return f" Did you mean {by_lower[close[0]]}?" if close else ""
+    return checks.did_you_mean(word, choices).replace("'", "")

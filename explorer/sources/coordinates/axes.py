@@ -12,8 +12,8 @@ _PREFIX = r"(x|g|nav_?|station_?|site_?|grid_?|g\d_)?"
 _ROLES = {
     "lon": _PREFIX + r"(lon|long|lng|longitude)s?(_?(\dd?|dd|deg|e))?",
     "lat": _PREFIX + r"(lat|latitude)s?(_?(\dd?|dd|deg|n))?",
-    "x": r"x|xc|x_?(km|m|coord)|easting|projection_x_coordinate",
-    "y": r"y|yc|y_?(km|m|coord)|northing|projection_y_coordinate",
+    "x": r"x|xc|rlon|x_?(km|m|coord)|easting|projection_x_coordinate",
+    "y": r"y|yc|rlat|y_?(km|m|coord)|northing|projection_y_coordinate",
     "time": r"(valid_?|x|ocean_|obs_?|date_?)?times?(_?(stamp|step|counter|utc|\d))?|dates?(_utc)?",
     "level": r"(pressure_|model_|p|z)?lev(el)?s?|layer|isobaric(inhpa|\d)?|hybrid|air_pressure",
 }
@@ -22,6 +22,11 @@ _ROLES = {
 def role_of(name: str) -> str | None:
     text = re.sub(r"[\s.\-/]+", "_", name.strip().lower())
     return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, text)), None)
+
+
+def words_of(name: str) -> list[str]:
+    """datetimeUtc, date.utc and DATE_UTC all end in the word utc."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).lower())
 
 
 def as_written(values: np.ndarray) -> np.ndarray:

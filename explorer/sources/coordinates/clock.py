@@ -19,9 +19,14 @@ _SAME_CALENDAR = {
 }
 _STAMP = re.compile(
     r"(\d{4})[-/.]?(\d\d?)[-/.]?(\d\d?)"
-    r"(?:[T ]\s*(\d\d?)(?::?(\d\d))?(?::?(\d\d(?:\.\d+)?))?)?"
+    r"(?:[T _]\s*(\d\d?)(?::?(\d\d))?(?::?(\d\d(?:\.\d+)?))?)?"
     r"\s*(?:Z|UTC|([+-])(\d\d):?(\d\d))?",
     re.IGNORECASE,
+)
+_ORIGIN = re.compile(
+    r"(?:(\d{4})(\d\d)(\d\d)|(-?\d{1,5})(?:[-/.](\d\d?)(?:[-/.](\d\d?))?)?)"
+    r"(?:[T _]\s*(\d\d?)(?::?(\d\d?))?(?::?(\d\d?(?:\.\d*)?))?)?"
+    r"\s*(?:Z|UTC|GMT)?\s*(?:([+-]|(?<=\s))(\d\d?)(?::?(\d\d))?)?(?:\s*UTC)?"
 )
 
 
@@ -58,7 +63,7 @@ class Clock:
         first, last = self.stamps(times[[0, -1]])
         return first if first == last else f"{first} to {last}"
 
-    def parse(self, text: str) -> float:
+    def parse(self, text: str, option: str = "start") -> float:
         try:
             time = self._parse_date(text.strip()) if self.calendar else float(text)
         except ValueError:
@@ -66,7 +71,7 @@ class Clock:
         if not np.isfinite(time):
             example = "2019-01-13T06:00" if self.calendar else "0"
             raise InputError(
-                f"--start {shorten(text)} is not a time of this data, whose times are "
+                f"`{option}` {shorten(text)} is not a time of this data, whose times are "
                 f"{self.describe()}. Write it like {example}."
             )
         return time
@@ -103,7 +108,9 @@ def decode_times(values: np.ndarray, units: str, calendar: str) -> tuple[np.ndar
         return whole_seconds(cftime.date2num(values, EPOCH, calendar)), Clock.dated(calendar)
     if values.dtype.kind in "OUS":
         clock = Clock.dated()
-        return np.array([clock._parse_date(str(text)) for text in values.astype(str)]), clock
+        texts = [str(text).strip() for text in values.astype(str).flat]
+        times = [clock._parse_date(text) if text else np.nan for text in texts]
+        return np.reshape(times, values.shape), clock
     if values.dtype.kind == "M":
         return whole_seconds(
             (values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
@@ -114,8 +121,8 @@ def decode_times(values: np.ndarray, units: str, calendar: str) -> tuple[np.ndar
         days = [Clock.dated(calendar)._parse_date(f"{value:08.0f}") for value in np.floor(values)]
         return np.rint(days + values % 1 * 86400), Clock.dated(calendar)
     step, since, origin = units.strip().lower().partition(" since ")
-    if not since:
-        return values.astype(float), Clock(hours=hours_per(units))
+    if not since or origin.endswith(" start"):
+        return values.astype(float), Clock(hours=hours_per(step))
     seconds = _count_from(values.astype(float), step, origin.upper(), calendar)
     if np.nanmax(np.abs(seconds)) > 1e13:
         raise ValueError("the dates are out of range")
@@ -125,8 +132,10 @@ def decode_times(values: np.ndarray, units: str, calendar: str) -> tuple[np.ndar
 def _count_from(counts: np.ndarray, step: str, origin: str, calendar: str) -> np.ndarray:
     import cftime
 
-    first = cftime.num2date(0, f"seconds since {origin}", calendar)
-    start = float(cftime.date2num(first, EPOCH, calendar))
+    day, after_midnight = _origin(origin.strip())
+    first = cftime.num2date(0, f"seconds since {day}", calendar)
+    midnight = float(cftime.date2num(first, EPOCH, calendar))
+    start = midnight + after_midnight
     if step.rstrip("s") in ("month", "year"):
         months = first.month - 1 + counts * (12 if step.startswith("year") else 1)
         edges = np.arange(np.floor(np.nanmin(months)), np.nanmax(months) + 2).astype(int)[:120_000]
@@ -139,8 +148,25 @@ def _count_from(counts: np.ndarray, step: str, origin: str, calendar: str) -> np
     seconds = start + counts * (hours * 3600)
     if calendar in ("standard", "gregorian") and np.nanmax(seconds) < _FIRST_GREGORIAN_SECOND:
         # Model years such as 0001: keep the date that the file means, not the Julian instant.
-        seconds += np.datetime64(first.isoformat(), "s").astype(float) - start
+        seconds += np.datetime64(first.isoformat(), "s").astype(float) - midnight
     return seconds
+
+
+def _origin(text: str) -> tuple[str, float]:
+    """The day, and the seconds after its midnight in UTC. cftime drops what it cannot parse."""
+    match = _ORIGIN.fullmatch(text)
+    if not match:
+        import pandas as pd
+
+        stamp = pd.Timestamp(text)
+        if not re.search(r"\d{4}", text):
+            raise ValueError(f"{text!r} has no year")
+        return _origin(stamp.isoformat())
+    year, month, day = match.group(1, 2, 3) if match[1] else match.group(4, 5, 6)
+    hour, minute, second, sign, zone_hours, zone_minutes = match.groups()[6:]
+    east = (int(zone_hours or 0) * 60 + int(zone_minutes or 0)) * (-1 if sign == "-" else 1)
+    seconds = (int(hour or 0) * 60 + int(minute or 0) - east) * 60 + float(second or 0)
+    return f"{year}-{month or 1}-{day or 1}", seconds
 
 
 def whole_seconds(seconds: np.ndarray) -> np.ndarray:

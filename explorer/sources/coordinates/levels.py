@@ -1,5 +1,6 @@
 """Vertical coordinates, and matching a level of one file in another."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -84,6 +85,12 @@ def read_levels(
 ) -> Levels:
     unit = str(attrs.get("units", ""))
     words = shorten(f"{name} {attrs.get('long_name', '')}").lower()
+    direction = str(attrs.get("positive", "down" if "model_level" in words else "")).lower()
+    standard = str(attrs.get("standard_name", ""))
+    if "formula_terms" in attrs or re.fullmatch(r"atmosphere_\w+_coordinate", standard):
+        # Even in hPa or m, such a level follows the terrain, and is no pressure or height.
+        rising = direction == "up" if direction else "height" in standard or "ln_" in standard
+        return Levels(_tidy(values), "model level", "first" if rising else "last")
     scale = hectopascals_per(unit)
     if scale is None and not unit and any(w in words for w in ("pressure", "plev", "isobaric")):
         scale = 0.01 if values.max() > 1100 else 1.0
@@ -94,7 +101,6 @@ def read_levels(
         return Levels(_tidy(values), "layer", "last")
     if (kilometres := kilometres_per(unit)) is not None:
         return Levels(_tidy(values * kilometres * 1000), "height", "first")
-    direction = str(attrs.get("positive", "down" if "model_level" in words else "")).lower()
     numbered = unit in ("1", "level", "layer") or "model" in words or "hybrid" in words
     return Levels(
         _tidy(values),

@@ -1,11 +1,14 @@
-"""Where data lie, the part inside a box, and its projection to kilometres."""
+"""Where data lie, and the part inside a box."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from explorer.sources.coordinates.axes import EVEN_TOLERANCE, evened, merged
+from explorer.sources.coordinates.axes import EVEN_TOLERANCE, merged
+from explorer.sources.coordinates.units import is_degrees, kilometres_per
 from explorer.sources.selecting.selection import Box
 from explorer.sources.size_limits import MAX_SELECTED_NUMBERS
 from kernels.errors import InputError
@@ -24,6 +27,8 @@ class Space:
     gridded: bool
     names: np.ndarray | None = None
     kilometres: float | None = None  # in one unit of a plain x or y, if the file says
+    cells: np.ndarray | None = None  # (site, 2): row and column, if the sites are a bent grid
+    mapping: Mapping[str, Any] | None = None  # CF's grid mapping of a plain x and y; {} if unknown
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -48,7 +53,17 @@ class Space:
         """Every n-th place, so that at most `side` × `side` remain."""
         most = side if self.gridded else side**2
         x, y = (axis[:: -(-axis.size // most)] for axis in (self.x, self.y))
-        return replace(self, x=x, y=y, names=None)
+        return replace(self, x=x, y=y, names=None, cells=None)
+
+    def take(self, index: np.ndarray) -> "Space":
+        """Some of the scattered sites."""
+        names, cells = (None if a is None else a[index] for a in (self.names, self.cells))
+        return replace(self, x=self.x[index], y=self.y[index], names=names, cells=cells)
+
+    def same_places(self, other: "Space") -> bool:
+        return self is other or (
+            np.array_equal(self.x, other.x) and np.array_equal(self.y, other.y)
+        )
 
     def extent(self) -> Box:
         return float(self.x.min()), float(self.y.min()), float(self.x.max()), float(self.y.max())
@@ -76,13 +91,26 @@ def check_degrees(lon: np.ndarray, lat: np.ndarray, origin: str) -> None:
         raise InputError(
             f"{origin} has latitudes up to {np.abs(lat).max():g} and longitudes up to "
             f"{np.abs(lon).max():g}, which are not degrees. Check that the two are not swapped; "
-            "name projected coordinates x and y."
+            "give projected coordinates the `roles` x and y."
         )
+
+
+def placed(
+    x: np.ndarray, y: np.ndarray, gridded: bool, units: tuple[str, str], mapping: Any = None
+) -> Space:
+    """Positions called x and y, which their units may show to be degrees or lengths."""
+    if is_degrees(units[0]) and not mapping:
+        return Space(x, y, True, gridded)
+    scale, other = map(kilometres_per, units)
+    if scale and other:
+        y = y * (other / scale)
+    return Space(x, y, False, gridded, kilometres=scale or other, mapping=mapping)
 
 
 def united(spaces: list[Space]) -> Space:
     """Every place of `spaces` once, ascending, with longitudes unbroken across the region."""
     first = spaces[0]
+    spaces = [first, *(space for space in dict.fromkeys(spaces) if not space.same_places(first))]
     x = [first.east_of(-180, space.x) for space in spaces]
     axis = merged(x, first.tolerance)
     west = _western_edge(axis) if first.geographic else 0.0
@@ -97,6 +125,7 @@ def united(spaces: list[Space]) -> Space:
         x=first.east_of(west, np.concatenate(x))[keep],
         y=np.concatenate([space.y for space in spaces])[keep],
         names=np.concatenate(names)[keep] if len(names) == len(spaces) else None,
+        cells=first.cells[keep] if len(spaces) == 1 and first.cells is not None else None,
     )
 
 
@@ -127,8 +156,9 @@ def inside(space: Space, box: Box | None) -> Space:
     if space.geographic:
         whole = east - west >= 360
         x = space.x[in_x] if whole else x - 360 * np.floor((x.min() + 180) / 360)
-    names = None if space.names is None else space.names[in_x]
-    return replace(space, x=np.sort(x) if space.gridded else x, y=space.y[in_y], names=names)
+    if space.gridded:
+        return replace(space, x=np.sort(x), y=space.y[in_y])
+    return replace(space.take(in_x), x=x)
 
 
 def box_longitudes(box: Box) -> tuple[float, float]:
@@ -150,35 +180,8 @@ def check_clear_of_poles(region: Space) -> None:
     if region.geographic and np.abs(region.y).max() >= 90 - DEGREE_TOLERANCE:
         raise InputError(
             "The selection touches a pole, where a flat map has no east or north. "
-            "Choose a regional box with --bbox, clear of the pole."
+            "Choose a regional box with `bbox`, clear of the pole."
         )
-
-
-def project(region: Space, notes: list[str]) -> tuple[np.ndarray, np.ndarray, bool]:
-    """x and y of each site (km if geographic), and whether they form an even grid."""
-    x, y, even = region.x, region.y, False
-    if region.gridded:
-        even_x, even_y = evened(x), evened(y)
-        if even_x is not None and even_y is not None:
-            moves = (
-                np.abs(a - b).max() * a.size / (np.ptp(a) or 1)
-                for a, b in ((x, even_x), (y, even_y))
-            )
-            if max(moves) > 0.002:
-                notes.append("The grid is nearly even, and is treated as evenly spaced.")
-            x, y, even = even_x, even_y, True
-    if region.geographic:
-        middle = (y.min() + y.max()) / 2
-        shrink = np.cos(np.radians(middle))
-        distortion = np.abs(np.cos(np.radians(y)) / shrink - 1).max()
-        if distortion > 0.2:
-            notes.append(
-                f"East-west distances are distorted by up to {distortion:.0%} at the box's edge. "
-                "A box with a smaller range of latitude is more accurate."
-            )
-        x = EARTH_RADIUS_KM * shrink * np.radians(x - (x.min() + x.max()) / 2)
-        y = EARTH_RADIUS_KM * np.radians(y - middle)
-    return *replace(region, x=x, y=y).sites(), even
 
 
 def as_lattice(sites: Space) -> tuple[Space, np.ndarray, np.ndarray] | None:

@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from explorer.sources.coordinates.space import inside
-from explorer.sources.readers.arrays import StoredArray
-from explorer.sources.readers.gridded import add_arrays
-from explorer.sources.readers.pieces import Contents, Field
+from explorer.sources.readers.grids.arrays import StoredArray
+from explorer.sources.readers.grids.layout import add_arrays
+from explorer.sources.readers.pieces import Contents
 from explorer.sources.selecting.align import SitesAndTimes, sample
 from explorer.sources.selecting.catalogue import Catalogue
+from explorer.sources.selecting.field import Field
 from explorer.sources.selecting.selection import Box, ReadOptions
 
 _KEPT_ATTRIBUTES = ("Title", "ShortName", "Filename", "Institution", "VersionID", "Source")

@@ -7,6 +7,10 @@ from typing import Any
 from explorer.sources.selecting.selection import Selection
 
 CREDIT = "MERRA-2, NASA Global Modeling and Assimilation Office"
+ASK_FOR_COORDINATES = (
+    "Request it again from NASA: in OPeNDAP, also ask for lat, lon and time (and lev); or use "
+    "lagrangian-explorer download."
+)
 
 SUMS = {
     "black carbon": ("BCPHILIC", "BCPHOBIC"),

@@ -8,8 +8,8 @@ from explorer.sources.coordinates.axes import Bracket, bracket
 from explorer.sources.coordinates.clock import Clock
 from explorer.sources.coordinates.levels import Levels
 from explorer.sources.coordinates.space import Space
-from explorer.sources.readers.pieces import Field
 from explorer.sources.selecting.catalogue import Quantity
+from explorer.sources.selecting.field import Field, Listed
 from explorer.sources.wording import listing
 from kernels.errors import InputError
 
@@ -24,6 +24,14 @@ class SitesAndTimes:
     times: np.ndarray
     clock: Clock
     notes: list[str] = field(default_factory=list)
+    steps: np.ndarray | None = None  # of each time, where stations keep their own clocks
+
+    @property
+    def step_times(self) -> np.ndarray:
+        """The first time of each step."""
+        if self.steps is None:
+            return self.times
+        return self.times[np.unique(self.steps, return_index=True)[1]]
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,7 @@ class _Stencil:
 
     def apply(self, block: np.ndarray) -> np.ndarray:
         flat = block.reshape(len(block), -1)
-        total = np.sum([flat[:, index] * weight for index, weight in self.corners], axis=0)
+        total = sum(flat[:, index] * weight for index, weight in self.corners)
         return np.where(self.found, total, np.nan)
 
 
@@ -64,7 +72,9 @@ def sample(
 ) -> np.ndarray:
     """(time, site). Without `interpolate`, only what the field has at those very points."""
     stencil = _locate(source, frame.region, interpolate, subject)
-    steps = _time_bracket(source, frame, interpolate, subject)
+    own_clocks = interpolate and source.varies_in_time and source.clock == frame.clock
+    own_clocks = own_clocks and source.steps.grouped and not _shares_reports(source, frame, stencil)
+    steps = _time_bracket(source, frame, interpolate, subject, [] if own_clocks else frame.notes)
     if stencil.method:
         frame.notes.append(f"{subject} is given at other places: {stencil.method}.")
     if not stencil.found.all():
@@ -72,18 +82,63 @@ def sample(
             f"{subject} does not reach {np.sum(~stencil.found)} of the {stencil.found.size} sites."
         )
     needed = steps.needed()
-    at_sites = np.empty((needed.size, frame.region.size))
+    source.unit_at(needed, stencil.where)
+    if own_clocks:
+        frame.notes.append(f"{subject} is interpolated linearly between each station's reports.")
+        return stencil.apply(_between_reports(source, level, frame.times, stencil.where))
+    on_sites = np.empty((needed.size, frame.region.size))
     cells = max(frame.region.size, int(np.prod([index.size for index in stencil.where])))
     batch = max(1, _BLOCK_CELLS // cells)
     for first in range(0, needed.size, batch):
         block = source.read(needed[first : first + batch], level, stencil.where)
-        at_sites[first : first + batch] = stencil.apply(block)
+        on_sites[first : first + batch] = stencil.apply(block)
     steps = steps.within(needed)
-    values = at_sites[steps.lower]
+    values = on_sites[steps.lower]
     if steps.weight.any():
-        values += steps.weight[:, None] * (at_sites[steps.upper] - values)
+        values += steps.weight[:, None] * (on_sites[steps.upper] - values)
     values[~steps.found] = np.nan
     return values
+
+
+def _shares_reports(source: Field, frame: SitesAndTimes, stencil: _Stencil) -> bool:
+    return stencil.method is None and bool(np.isin(frame.times, source.times).all())
+
+
+def _between_reports(
+    source: Field, level: float | None, times: np.ndarray, where: tuple[np.ndarray, ...]
+) -> np.ndarray:
+    """(time, place), for stations that each report at their own stamps."""
+    reach = 4 * np.median(np.diff(source.steps.first)) if source.steps.first.size > 1 else np.inf
+    near = np.flatnonzero((source.times >= times[0] - reach) & (source.times <= times[-1] + reach))
+    series = source.read(near, level, where).reshape(near.size, -1)
+    values = np.full((times.size, series.shape[1]), np.nan)
+    for place in np.flatnonzero(np.isfinite(series).any(axis=0)):
+        known = np.isfinite(series[:, place])
+        own, steps = series[known, place], bracket(source.times[near[known]], times, 0, True)
+        between = own[steps.lower] + steps.weight * (own[steps.upper] - own[steps.lower])
+        values[:, place] = np.where(steps.found, between, np.nan)
+    return values
+
+
+def at_sites(source: Field, of_places: np.ndarray, region: Space) -> np.ndarray:
+    """Something known at each of a field's scattered places, at the nearest to each site."""
+    stencil = _locate(source, region, True, source.name)
+    return of_places[stencil.where[0]][stencil.corners[0][0]]
+
+
+def unit_within(source: Field, frame: SitesAndTimes) -> str:
+    if len(source.all_units) < 2:
+        return source.units
+    stamps = _time_bracket(source, frame, True, source.name, []).needed()
+    return source.unit_at(stamps, _locate(source, frame.region, True, source.name).where)
+
+
+def listed_within(source: Field, frame: SitesAndTimes) -> Listed | None:
+    """A table's values at just these sites and times."""
+    if source.listed is None:
+        return None
+    stamps = np.flatnonzero(np.isin(source.times, frame.times))
+    return source.listed_at(stamps, _locate(source, frame.region, False, source.name).where)
 
 
 def sample_beside(
@@ -116,7 +171,7 @@ def sample_beside(
 def _lowest_with_data(source: Field, levels: Levels, frame: SitesAndTimes, subject: str) -> float:
     if levels.ground is None and len(levels.values) > 1:
         raise InputError(
-            f"{subject} has several levels and the variable has none. Choose one with --level: "
+            f"{subject} has several levels and the variable has none. Choose one with `levels`: "
             f"{listing(f'{level:g}' for level in levels.values)}."
         )
     quiet = SitesAndTimes(frame.region, frame.times[:8], frame.clock)
@@ -127,7 +182,9 @@ def _lowest_with_data(source: Field, levels: Levels, frame: SitesAndTimes, subje
     return next(level for level, count in counts.items() if count >= 0.9 * max(counts.values()))
 
 
-def _time_bracket(source: Field, frame: SitesAndTimes, interpolate: bool, subject: str) -> Bracket:
+def _time_bracket(
+    source: Field, frame: SitesAndTimes, interpolate: bool, subject: str, notes: list[str]
+) -> Bracket:
     if not source.varies_in_time:
         return bracket(np.zeros(1), np.zeros(frame.times.size), 0, False)
     if source.clock != frame.clock:
@@ -150,7 +207,7 @@ def _time_bracket(source: Field, frame: SitesAndTimes, interpolate: bool, subjec
     }
     done = [f"{how} at {count}" for how, count in outcomes.items() if count]
     if done:
-        frame.notes.append(
+        notes.append(
             f"{subject} has other time stamps: {', '.join(done)} of the {frame.times.size} steps."
         )
     return steps
@@ -160,8 +217,7 @@ def _locate(source: Field, region: Space, interpolate: bool, subject: str) -> _S
     space = source.space
     stencil = None
     if space.geographic == region.geographic:
-        x, y = region.sites()
-        stencil = (_on_grid if space.gridded else _among_sites)(space, x, y, interpolate)
+        stencil = (_on_grid if space.gridded else _among_sites)(space, region, interpolate)
     if stencil is None or not stencil.found.any():
         raise InputError(
             f"{subject} ({space.describe()}) has no place in common with the selection "
@@ -170,18 +226,23 @@ def _locate(source: Field, region: Space, interpolate: bool, subject: str) -> _S
     return stencil
 
 
-def _on_grid(grid: Space, x: np.ndarray, y: np.ndarray, interpolate: bool) -> _Stencil:
+def _on_grid(grid: Space, region: Space, interpolate: bool) -> _Stencil:
     axis, step = grid.x, np.diff(grid.x).max(initial=0)
     encircles = grid.geographic and axis[-1] + 1.01 * step >= axis[0] + 360
     if encircles:
         axis = np.append(axis, axis[0] + 360)
-    x = grid.east_of(axis[0] - (0 if encircles else step / 2), x)
+    x = grid.east_of(axis[0] - (0 if encircles else step / 2), region.x)
     columns = bracket(axis, x, grid.tolerance, interpolate)
     columns = columns._replace(lower=columns.lower % grid.x.size, upper=columns.upper % grid.x.size)
-    rows = bracket(grid.y, y, grid.tolerance, interpolate)
+    rows = bracket(grid.y, region.y, grid.tolerance, interpolate)
     where = rows.needed(), columns.needed()
     rows, columns = rows.within(where[0]), columns.within(where[1])
+    if region.gridded:
+        rows = Bracket(*(np.repeat(part, region.x.size) for part in rows))
+        columns = Bracket(*(np.tile(part, region.y.size) for part in columns))
     found = rows.found & columns.found
+    if (rows.exact & columns.exact)[found].all():
+        return _Stencil(where, [(rows.lower * where[1].size + columns.lower, np.ones(1))], found)
     corners = [
         (row * where[1].size + column, row_weight * column_weight)
         for row, row_weight in ((rows.lower, 1 - rows.weight), (rows.upper, rows.weight))
@@ -190,12 +251,11 @@ def _on_grid(grid: Space, x: np.ndarray, y: np.ndarray, interpolate: bool) -> _S
             (columns.upper, columns.weight),
         )
     ]
-    if (rows.exact & columns.exact)[found].all():
-        return _Stencil(where, corners[:1], found)
     return _Stencil(where, corners, found, "interpolated bilinearly from its grid")
 
 
-def _among_sites(sites: Space, x: np.ndarray, y: np.ndarray, interpolate: bool) -> _Stencil:
+def _among_sites(sites: Space, region: Space, interpolate: bool) -> _Stencil:
+    x, y = region.sites()
     own, wanted = sites.keys(), Space(x, y, sites.geographic, gridded=False).keys()
     index = np.minimum(np.searchsorted(own, wanted), own.size - 1)
     found, method = own[index] == wanted, None
@@ -206,7 +266,9 @@ def _among_sites(sites: Space, x: np.ndarray, y: np.ndarray, interpolate: bool) 
         tree = KDTree(np.column_stack([sites.east_of(x.mean() - 180, sites.x) * shrink, sites.y]))
         distance, index = tree.query(np.column_stack([x * shrink, y]))
         spacing = np.median(tree.query(tree.data, k=2)[0][:, 1]) if sites.size > 1 else 0.0
-        found = distance <= max(2 * spacing, np.ptp(x) * shrink, np.ptp(y))
+        # One mast may stand for a whole box, but a grid's edge does not stand for what is beyond.
+        reach = 0 if sites.cells is not None else max(np.ptp(x) * shrink, np.ptp(y))
+        found = distance <= max(2 * spacing, reach)
         unit = "°" if sites.geographic else ""
         method = (
             f"taken from the nearest one, up to {distance[found].max(initial=0):.3g}{unit} away"

@@ -1,12 +1,15 @@
 """The variables on offer, found by the names that people type."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from explorer.sources.coordinates.units import same_unit
 from explorer.sources.merra2 import specification
-from explorer.sources.readers.pieces import Contents, Field, Piece
-from explorer.sources.wording import did_you_mean, listing, shorten
+from explorer.sources.readers.pieces import Contents, Piece
+from explorer.sources.selecting.field import Field
+from explorer.sources.wording import listing, shorten
+from kernels.checks import did_you_mean
 from kernels.errors import InputError
 
 
@@ -23,8 +26,8 @@ class Quantity:
 
 
 class Catalogue:
-    def __init__(self, contents: Contents) -> None:
-        self.contents = contents
+    def __init__(self, contents: Contents, duplicates: str | None = None) -> None:
+        self.contents, self.duplicates = contents, duplicates
         self.fields: dict[str, Field] = {}
         groups: dict[tuple, list[Piece]] = defaultdict(list)
         for piece in contents.pieces:
@@ -33,12 +36,23 @@ class Catalogue:
             )
         # Sorted, so that the order of the files does not decide who keeps a shared name.
         for pieces in groups.values():
-            pieces.sort(key=lambda piece: piece.origin)
+            pieces.sort(key=lambda piece: (piece.lead or 0, piece.origin))
         for (name, *_), pieces in groups.items():
             rivals = [other[0].origin for key, other in groups.items() if key[0] == name]
             if pieces[0].origin != min(rivals) or name in self.fields:
                 name = f"{name}@{pieces[0].origin}"
-            self.fields[name] = Field(name, pieces)
+            self.fields[name] = Field(name, pieces, duplicates)
+
+    def at_lead(self, lead: float) -> "Catalogue":
+        """Of forecasts from several runs, those made this many hours ahead."""
+        leads = sorted({piece.lead for piece in self.contents.pieces if piece.lead is not None})
+        if lead not in leads:
+            raise InputError(
+                f"The forecast has no lead of {lead:g} h. Give `levels` one of "
+                f"{listing(f'{lead:g}' for lead in leads)}, or leave it out."
+            )
+        pieces = [piece for piece in self.contents.pieces if piece.lead in (None, lead)]
+        return Catalogue(replace(self.contents, pieces=pieces), self.duplicates)
 
     def quantities(self) -> dict[str, Quantity]:
         sums = [name for name, parts in specification.SUMS.items() if all(map(self.get, parts))]
@@ -48,11 +62,30 @@ class Catalogue:
         if name in self.fields:
             return self.fields[name]
         alike = [field for key, field in self.fields.items() if _loose(key) == _loose(name)]
+        alike = alike or [
+            field
+            for field in self.fields.values()
+            if _loose(name) in map(_loose, field.pieces[0].aliases)
+        ]
         if len(alike) == 1:
             return alike[0]
-        short, _, origin = name.partition("@")
-        pieces = [p for p in self.contents.pieces if p.name == short and p.origin == origin]
-        return Field(name, pieces) if pieces else None
+        return self._part(name) if "@" in name else None
+
+    def _part(self, name: str) -> Field | None:
+        """NAME@FILE, NAME@UNIT or NAME@LEVEL."""
+        short, _, part = name.partition("@")
+        named = [piece for piece in self.contents.pieces if piece.name == short]
+        pieces = [p for p in named if p.origin == part]
+        pieces = pieces or [p for p in named if p.units and same_unit(p.units, part)]
+        if pieces:
+            return Field(name, pieces, self.duplicates)
+        whole, _, level = name.rpartition("@")
+        if (field := self.get(whole)) and field.levels:
+            with suppress(ValueError):
+                level = float(level)  # type: ignore[assignment]
+            if isinstance(level, float):
+                return field.at_level(name, field.levels.choose(level, field.name))
+        return None
 
     def find(self, name: str) -> Quantity:
         if field := self.get(name):

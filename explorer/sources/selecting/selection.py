@@ -1,18 +1,37 @@
 """What to take from a set of files. Stored in results, so field names never change."""
 
 import codecs
+import contextlib
 import dataclasses
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from explorer.sources.coordinates.units import hours_per, metres_per_second
+from explorer.sources.coordinates.units import (
+    hours_per,
+    is_degrees,
+    kilometres_per,
+    metres_per_second,
+)
+from kernels.checks import check_choice
 from kernels.errors import InputError
-from kernels.options import option
+from kernels.options import as_text, option
 
 Box = tuple[float, float, float, float]
+
+# CF's standard names, so that a user's word and a file's metadata are read alike.
+WIND_ROLES = (
+    *("eastward_wind", "northward_wind", "x_wind", "y_wind"),
+    *("wind_speed", "wind_from_direction", "wind_to_direction"),
+)
+TIME_ROLES = ("time", "year", "month", "day", "day_of_year", "hour", "minute", "utc_offset")
+ROLES = (
+    *TIME_ROLES,
+    *("lon", "lat", "x", "y", "station", "level", "variable", "unit", "value", "ignore"),
+    *WIND_ROLES,
+)
 
 
 def parse_bbox(text: str) -> Box:
@@ -21,6 +40,34 @@ def parse_bbox(text: str) -> Box:
 
 def parse_wind(text: str) -> tuple[str, ...]:
     return Selection(wind=tuple(text.split(",")) if text.strip() else ()).wind
+
+
+def _items(given: Any) -> tuple:
+    if given is None:
+        return ()
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+
+
+def _roles(given: Any) -> tuple[str, ...]:
+    if isinstance(given, Mapping):
+        given = [f"{name}={role}" for name, role in given.items()]
+    roles = {}
+    for text in _items(given):
+        name, _, role = (part.strip() for part in str(text).rpartition("="))
+        if name.lower() in ROLES and role.lower() not in ROLES:  # time=utc can mean only one thing
+            name, role = role, name
+        if not name:
+            raise InputError(f'`roles` cannot be {text!r}. Write it like `roles="utc=time"`.')
+        check_choice("role", role.lower(), ROLES)
+        roles[name] = role.lower()
+    return tuple(f"{name}={role}" for name, role in roles.items())
+
+
+def _codes(given: Any) -> tuple[str, ...]:
+    codes = _items(given)
+    if not all(isinstance(code, str | numbers.Real) for code in codes):
+        raise InputError("`missing` takes numbers or words, such as -999.")
+    return tuple(dict.fromkeys(as_text(code).strip() for code in codes))
 
 
 @dataclass(frozen=True)
@@ -46,10 +93,43 @@ class ReadOptions:
         None, "Wind unit", "The wind's unit, if the file does not say.", "UNIT"
     )
     time_unit: str | None = option(None, "Time unit", "The unit of numeric times.", "UNIT")
+    roles: tuple[str, ...] = option(
+        (),
+        "Roles",
+        "What a column or a netCDF variable is, as in utc=time or HR=value. The roles are "
+        f"{', '.join(ROLES)}.",
+        "NAME=ROLE",
+        flag="--role",
+        repeated=True,
+    )
+    missing: tuple[str, ...] = option(
+        (),
+        "Missing values",
+        "A number or word that means missing. The word none stops −999 and its kin being guessed.",
+        "CODE",
+        repeated=True,
+    )
+    xy_unit: str | None = option(
+        None, "Unit of x and y", "The unit of x and y: m, km, ft or degrees.", "UNIT"
+    )
+    duplicates: str | None = option(
+        None,
+        "Duplicates",
+        "What to do with different values for one place and time. Default: refuse them.",
+        choices={"mean": "Take their mean", "first": "Take the first"},
+    )
 
     def __post_init__(self) -> None:
-        if not all(isinstance(value, str | None) for value in vars(self).values()):
+        object.__setattr__(self, "roles", _roles(self.roles))
+        object.__setattr__(self, "missing", _codes(self.missing))
+        texts = (value for name, value in vars(self).items() if name not in ("roles", "missing"))
+        if not all(isinstance(value, str | None) for value in texts):
             raise InputError("Each reading option must be text. Leave out those you do not need.")
+        if self.duplicates not in (None, "mean", "first"):
+            raise InputError("`duplicates` must be mean or first.")
+        unit = self.xy_unit
+        if unit is not None and not (kilometres_per(unit) or is_degrees(unit)):
+            raise InputError("`xy_unit` must be m, km, ft or degrees.")
         if self.date_order not in (None, "dmy", "mdy"):
             raise InputError("`date_order` must be dmy (day first) or mdy (month first).")
         if self.decimal not in (None, ".", ","):
@@ -65,6 +145,29 @@ class ReadOptions:
                 raise InputError(
                     f"{self.encoding!r} is not a text encoding. Try utf-8, cp1252 or shift_jis."
                 ) from None
+
+    @property
+    def named_roles(self) -> dict[str, str]:
+        return {name: role for name, _, role in (text.rpartition("=") for text in self.roles)}
+
+    def role_of(self, *names: str) -> str | None:
+        """The role given to any of these names, in any letter case if none matches exactly."""
+        exact = self.named_roles
+        loose = {name.casefold(): role for name, role in exact.items()}
+        found = [*map(exact.get, names), *(loose.get(name.casefold()) for name in names)]
+        return next(filter(None, found), None)
+
+    @property
+    def missing_numbers(self) -> list[float]:
+        found = []
+        for code in self.missing:
+            with contextlib.suppress(ValueError):
+                found.append(float(code.replace("−", "-").replace(",", ".")))
+        return found
+
+    @property
+    def guesses_missing(self) -> bool:
+        return "none" not in self.missing
 
 
 @dataclass(frozen=True)
@@ -130,9 +233,11 @@ class Selection:
         return dataclasses.replace(self, **fields)
 
     def to_dict(self) -> dict[str, Any]:
-        fields = {k: list(v) if isinstance(v, tuple) else v for k, v in vars(self).items()}
-        given = {k: v for k, v in vars(self.reading).items() if v is not None}
-        return fields | {"reading": given}
+        def listed(fields: dict[str, Any]) -> dict[str, Any]:
+            return {k: list(v) if isinstance(v, tuple) else v for k, v in fields.items()}
+
+        given = {k: v for k, v in vars(self.reading).items() if v not in (None, ())}
+        return listed(vars(self)) | {"reading": listed(given)}
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> Self:

@@ -2,13 +2,14 @@
 
 import itertools
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from explorer.sources.coordinates.space import EARTH_RADIUS_KM, Space, inside
 from explorer.sources.merra2 import specification
-from explorer.sources.selecting import extraction, wind
+from explorer.sources.selecting import extraction, wind, wind_choice
 from explorer.sources.selecting.align import SitesAndTimes, Target
 from explorer.sources.selecting.catalogue import Catalogue, Quantity
 from explorer.sources.selecting.selection import Box, ReadOptions, Selection
@@ -20,16 +21,18 @@ _CELLS_A_STEP = 2
 
 
 def usual_quantity(catalogue: Catalogue) -> Quantity:
-    winds = {name for pair in wind.wind_pairs(catalogue) for name in pair}
+    winds = {name for pair in wind_choice.wind_pairs(catalogue) for name in pair}
 
     def unsuitability(quantity: Quantity) -> tuple[bool, ...]:
         # Humidity and temperature ride the air; surface pressure mostly shows the terrain.
         name = quantity.name.upper()
         return (
             not quantity.first.varies_in_time,
-            quantity.name in winds,
+            quantity.name in winds or quantity.first.auxiliary,
+            quantity.first.auxiliary,
+            quantity.first.has_one_stamp,
             quantity.name not in specification.SUMS,
-            not re.fullmatch(r"QV?\d*|T2M|TQV|RH|(BC|DU)CMASS", name),
+            not re.fullmatch(r"QV?\d*|QVAPOR|T2M|TQV|RH|(BC|DU)CMASS", name),
             name in ("PS", "SP", "PL", "DELP", "PHIS"),
         )
 
@@ -42,7 +45,7 @@ def usual_level(quantity: Quantity) -> float:
     assert levels
     upwards = levels.from_ground()
     if levels.kind == "model level":
-        return upwards[len(upwards) // 2]
+        return upwards[len(upwards) // 2 if levels.ground != "first" else len(upwards) // 5]
     aloft = [level for level in upwards if (levels.pressure(level) or 0) <= 925] or upwards
     if levels.kind == "pressure":
         centre = inside(field.space, central_box(field.space, 400))
@@ -58,6 +61,8 @@ def default_selection(
 ) -> Selection:
     quantity = catalogue.find(variable) if variable else usual_quantity(catalogue)
     field = quantity.first
+    if not field.varies_in_time and variable is None:
+        raise InputError(extraction.NO_TIME_AXIS)
     names: tuple[str, ...] = (quantity.name,)
     if variable is None and not field.space.geographic and not field.levels:
         both = extraction.resolve(catalogue, Selection()).targets
@@ -66,8 +71,8 @@ def default_selection(
     whole = Selection(
         variables=names,
         levels=(usual_level(quantity),) if field.levels else (),
-        wind=wind.suggest(catalogue, quantity),
-        steps=min(USUAL_STEPS, field.times.size) if field.space.gridded else None,
+        wind=wind_choice.suggest(catalogue, quantity),
+        steps=min(USUAL_STEPS, field.steps.first.size) if _is_grid(field.space) else None,
         reading=reading,
     )
     selection = shrink(catalogue, whole, max_values)
@@ -78,6 +83,10 @@ def default_selection(
     except InputError:  # the wind does not go with this variable after all
         return selection.replace(wind=())
     return _without_still_edges(catalogue, selection) if selection.bbox else selection
+
+
+def _is_grid(space: Space) -> bool:
+    return space.gridded or space.cells is not None
 
 
 def _without_still_edges(catalogue: Catalogue, selection: Selection) -> Selection:
@@ -107,10 +116,13 @@ def _following_wind(catalogue: Catalogue, selection: Selection) -> Selection:
     chosen = extraction.resolve(catalogue, selection)
     target, region = chosen.targets[0], chosen.frame.region
     field = target.quantity.first
-    survey = SitesAndTimes(field.space.thinned(100), chosen.frame.times[::2][:3], field.clock)
-    flow = wind.read_wind(catalogue, chosen.winds[0], target, survey, selection.reading.wind_unit)
+    pair, unit = chosen.winds[0], selection.reading.wind_unit
     if not (region.gridded and region.geographic and min(region.shape) > 1):
+        with suppress(wind.UnmatchedWind):  # kept, so that the result says why it is left out
+            wind.read_wind(catalogue, pair, target, chosen.frame, unit)
         return selection
+    survey = SitesAndTimes(field.space.thinned(100), chosen.frame.times[::2][:3], field.clock)
+    flow = wind.read_wind(catalogue, pair, target, survey, unit)
     flow = np.nan_to_num(flow + 0 * extraction.read_values(target, survey)).mean(axis=1)
 
     # One candidate box starts at each surveyed line that leaves room for it.
@@ -140,19 +152,28 @@ def _following_wind(catalogue: Catalogue, selection: Selection) -> Selection:
 
 def shrink(catalogue: Catalogue, selection: Selection, max_values: int) -> Selection:
     chosen = extraction.resolve(catalogue, selection)
-    variables, times, region = len(chosen.targets), chosen.frame.times.size, chosen.frame.region
-    if variables * times * region.size <= max_values:
+    size, region = extraction.measure(catalogue, selection), chosen.frame.region
+    if size.n_values <= max_values:
         return selection
-    steps = min(times, max(USUAL_STEPS, max_values // (variables * region.size)))
-    sites = max_values // (variables * steps)
+    variables, times = size.n_variables, size.n_times
+    # Stations may report more than once in a step, or miss most steps.
+    per_site_and_step = size.n_values / (times * region.size)
+    steps = min(times, max(USUAL_STEPS, max_values * times // size.n_values))
+    sites = int(max_values / (per_site_and_step * steps) + 1e-9)
     if sites >= region.size:
+        while steps > 2 and _count(catalogue, selection.replace(steps=steps)) > max_values:
+            steps = max(steps * 9 // 10, 2)  # the gaps were not spread evenly
         return selection.replace(steps=steps)
     if sites < 9:
         raise InputError(
             f"{variables} variables are too many for {max_values:,} values. "
-            "Choose one or two with --var and --level."
+            "Choose one or two with `variables` and `levels`."
         )
     return selection.replace(steps=steps, bbox=central_box(region, sites))
+
+
+def _count(catalogue: Catalogue, selection: Selection) -> int:
+    return extraction.measure(catalogue, selection).n_values
 
 
 def central_box(region: Space, most: int) -> Box:

@@ -193,7 +193,7 @@ def tiny_file_of_vast_arrays(path, sizes, chunks):
 
 UNDER_A_CAP = """
 import resource, sys, psutil
-import explorer.sources.readers.netcdf, h5py
+import explorer.sources.readers.grids.netcdf, h5py
 from explorer.sources.source import Selection, load
 cap = psutil.Process().memory_info().vms + 300_000_000
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))

@@ -27,7 +27,7 @@ T = Selection(variables=("T",))
         (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
         (b"\x89HD", "cut off"),
         (bytes(5000), "cut off"),
-        (np.random.default_rng(0).bytes(5000), "not netCDF, Zarr, xlsx or a text table"),
+        (np.random.default_rng(0).bytes(5000), "not netCDF, GRIB, Zarr, xlsx or a text table"),
         (b"PK\x03\x04" + bytes(50), "cut off"),
         (gzip.compress(bytes(range(256)) * 9)[:-30], "cut off"),
     ],
@@ -64,7 +64,7 @@ def test_a_damaged_chunk(tmp_path):
 
 def test_paths_that_lead_nowhere(tmp_path):
     saved(grid(), tmp_path / "merra.nc4")
-    with pytest.raises(InputError, match=r"Did you mean merra\.nc4"):
+    with pytest.raises(InputError, match=r"Did you mean 'merra\.nc4'"):
         open_source(tmp_path / "mera.nc4")
     with pytest.raises(InputError, match="Name the files in it"):
         open_source(tmp_path)
@@ -86,7 +86,8 @@ def below_ground():
     [
         (grid().drop_vars(["T", "U", "V"]), {}, "coordinates only"),
         (grid().isel(time=[]), {}, "no time steps"),
-        (grid().drop_vars(["lat", "lon"]), {}, "no coordinates.*select lat, lon and time"),
+        (grid().drop_vars(["lat", "lon"]), {}, 'no coordinates.*`roles="NAME=lon"`'),
+        (layered().drop_vars(["lat", "lon"]), {}, "no coordinates.*NASA.*lat, lon and time"),
         (grid().drop_vars("time"), {}, "no coordinates for the dimension time"),
         (layered().drop_vars("lev"), {}, "no coordinates for the dimension lev"),
         (grid(lat=[100, 110]), {}, "not degrees"),
@@ -104,7 +105,7 @@ def below_ground():
         (grid(lat=[88, 89, 90]), {"bbox": (-2, 88, 2, 90)}, "touches a pole"),
         (grid(), {"start": "2018-01-13"}, "outside the data, which cover 2019-01-13T00:00 to"),
         (grid(), {"start": "13/01/2019"}, "Write it like"),
-        (grid().rename(T="T2M"), {"variables": ("TM2",)}, r"Did you mean T2M\?"),
+        (grid().rename(T="T2M"), {"variables": ("TM2",)}, r"Did you mean 'T2M'\?"),
         (grid(), {"levels": (850,)}, "has no levels"),
         (layered(), {"levels": (900,)}, r"nearest are layer 65 \(≈880 hPa\)"),
         (layered(), {"levels": (68, 925)}, "chosen twice"),

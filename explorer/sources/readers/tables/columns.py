@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,13 @@ class Column:
             f"the column {shorten(self.heading.name)!r} {problem}"
         )
 
+    def headed(self, heading: Heading) -> "Column":
+        """The same cells, and what is already known of them, under another heading."""
+        other = replace(self, heading=heading)
+        vars(other).update(vars(self) | vars(other))
+        return other
+
+    @cached_property
     def distinct(self) -> tuple[np.ndarray, list[str]]:
         """Each cell's index among the distinct texts, and those texts, cleaned."""
         codes, texts = pd.factorize(self.cells, use_na_sentinel=False)
@@ -42,9 +50,15 @@ class Column:
             return codes, ["" if np.isnan(number) else f"{number:.15g}" for number in texts]
         return codes, [clean(text) for text in texts]
 
+    @cached_property
+    def texts(self) -> np.ndarray:
+        codes, texts = self.distinct
+        return np.array(texts, dtype=object)[codes]
+
+    @cached_property
     def examples(self) -> list[str]:
         """The first few hundred distinct texts."""
-        return replace(self, cells=pd.unique(self.cells)[:500]).distinct()[1]
+        return replace(self, cells=pd.unique(self.cells)[:500]).distinct[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +68,7 @@ class Sheet:
     columns: list[Column]
     notes: list[str] = field(default_factory=list)
     optional: bool = False  # one of a workbook's several sheets, which may be only remarks
+    site_rows: dict[str, list[str]] = field(default_factory=dict)  # rows of names and positions
 
     def column(self, role: str) -> Column | None:
         return next((column for column in self.columns if column.heading.role == role), None)
@@ -88,6 +103,27 @@ def uncommented(cells: list[str]) -> list[str]:
     return [cells[0].lstrip("#% "), *cells[1:]]
 
 
+def without_site_rows(rows: list[Row]) -> tuple[list[Row], dict[str, list[str]]]:
+    """Takes out rows such as "Latitude,,50.1,,50.4", which place the columns below them."""
+    found: dict[str, Row] = {}
+    for row in rows[:30]:
+        heading, rest = read_heading(row[1][0].strip("#: ")), list(filter(None, row[1][1:]))
+        numeric = rest and all(re.match(r"\s*[-+−]?[.,]?\d", cell) for cell in rest)
+        if heading.exact and (
+            heading.hint == "station" or (heading.hint in ("lon", "lat") and numeric)
+        ):
+            found.setdefault(str(heading.hint), row)
+    if not {"lon", "lat"} <= found.keys() or len(rows) < 5:
+        return rows, {}
+    others = [row for row in rows if row not in found.values()]
+    cells = others[header_position(others)][1]
+    if {"lon", "lat"} <= {read_heading(cell).hint for cell in cells}:
+        return others, {}
+    if "station" in found and not heading_score(cells):  # the row of names is the header
+        others = sorted([*others, (found["station"][0], ["time", *found.pop("station")[1][1:]])])
+    return others, {hint: list(map(clean, row[1])) for hint, row in found.items()}
+
+
 def header_position(rows: list[Row]) -> int:
     """The row that names the most coordinates; failing that, the first of the usual width."""
     filled = [sum(map(bool, cells)) for _, cells in rows]
@@ -109,6 +145,7 @@ def sheet_from_rows(numbered: Iterable[Row], origin: str, name: str) -> Sheet:
     start = list(itertools.islice(filled, HEADER_SEARCH))
     if not start:
         raise InputError(f"{origin} is empty. Save the table again.")
+    start, site_rows = without_site_rows(start)
     position = header_position(start)
     written = start[position][1]
     header = written if written[0] == "#" and _as_wide(start, position) else uncommented(written)
@@ -123,21 +160,21 @@ def sheet_from_rows(numbered: Iterable[Row], origin: str, name: str) -> Sheet:
         headings.insert(0, read_heading(""))  # R writes row numbers without a heading
 
     def holds_data(row: Row) -> bool:
-        comment = _COMMENT.match(row[1][0]) and (len(row[1]) == 1 or headings[0].role in _KEYS)
+        comment = _COMMENT.match(row[1][0]) and (len(row[1]) == 1 or headings[0].hint in _KEYS)
         return not comment and row[1] != written
 
     rows = filter(holds_data, itertools.chain(body, filled))
     numbers, cells = _rectangle(rows, len(headings), origin)
     notes = []
     end = _end_of_data(cells, headings)
-    if 0 < end < len(cells):
+    if 0 < end < len(cells) and "".join(cells[end:].flat).strip().lower() != "end":
         notes.append(f"{origin}: row {numbers[end]} and below are not data and are ignored.")
     if not end:
         raise InputError(
             f"{origin} has no rows of data below a header. Save the whole table again."
         )
     columns = [Column(h, cells[:end, i], numbers[:end], origin) for i, h in enumerate(headings)]
-    return Sheet(origin, name, columns, notes)
+    return Sheet(origin, name, columns, notes, site_rows=site_rows)
 
 
 def _as_wide(rows: list[Row], position: int) -> bool:
@@ -175,13 +212,18 @@ def _rectangle(rows: Iterable[Row], width: int, origin: str) -> tuple[np.ndarray
 
 def _end_of_data(cells: np.ndarray, headings: list[Heading]) -> int:
     """Totals and remarks below the table lack digits where a coordinate belongs."""
-    keys = [index for index, heading in enumerate(headings) if heading.role in _KEYS]
+    keys = [
+        index
+        for index, heading in enumerate(headings)
+        if heading.hint in _KEYS and any(re.search(r"\d", cell) for cell in cells[:50, index])
+    ]
     end = len(cells)
     while end > max(len(cells) - 30, 0):
         row = cells[end - 1]
         remark = not any(row[1:]) and len(headings) > 1 and not re.match(r"\s*\d", row[0])
         total = any(re.fullmatch(r"(?i)(total|sum|mean|average)s?:?", cell) for cell in row[:2])
-        if not remark and not total and all(re.search(r"\d", row[key]) for key in keys):
+        placed = not keys or any(re.search(r"\d", row[key]) for key in keys)
+        if placed and not remark and not total:
             return end
         end -= 1
     return end and len(cells)

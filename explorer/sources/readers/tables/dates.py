@@ -1,259 +1,228 @@
 """A table's times, from one column or several. Day and month are never guessed."""
 
 import calendar
-import datetime
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from explorer.sources.coordinates.clock import Clock, decode_times, whole_seconds
 from explorer.sources.coordinates.units import hours_per
+from explorer.sources.readers.reports import Fault
+from explorer.sources.readers.tables import date_texts, zones
 from explorer.sources.readers.tables.columns import Column, Sheet
-from explorer.sources.readers.tables.numbers import NumberReader
+from explorer.sources.readers.tables.date_texts import CENTURY_PIVOT, DAY, WrittenDate
+from explorer.sources.readers.tables.numbers import NumberReader, is_missing, is_numeric
 from explorer.sources.selecting.selection import ReadOptions
+from explorer.sources.wording import role_option, shorten
 from kernels.errors import InputError
 
-_DAY = 86400
 _EXCEL_1970 = 25569
-_CENTURY_PIVOT = 50
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june", "july", "august"),
-    *("september", "october", "november", "december"),
-)
-_TIME_OF_DAY = re.compile(
-    r"(?:^|[T_ ,]+|(?<=\d\d\d\d):)(?:at )?(\d\d?)"
-    r"(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m)|(?<=T\d\d))"
-    r" ?(?:([ap])\.?m\.?)? ?(?:Z|UTC|GMT)? ?(?:([-+])(\d\d?):?(\d\d)?)?(?: UTC)?$",
-    re.IGNORECASE,
-)
-_COMPACT = re.compile(r"((?:1[89]|2[01])\d\d)(\d\d)(\d\d)[T_ ]?(\d\d)?(\d\d)?(\d\d)?Z?")
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *", re.IGNORECASE)
 _UNREADABLE = "is not a date. Write dates like 2019-01-13 or 2019-01-13 06:00."
 
 
 class Times(NamedTuple):
+    """NaN for a row with no time. A row at fault stands at the time of the row above it."""
+
     values: np.ndarray
     clock: Clock
-    columns: list[Column]
+    faults: tuple[Fault, ...]
 
 
-class _Date(NamedTuple):
-    """`first` and `second` are the month and the day: in that order only if `ordered`."""
-
-    year: str
-    first: int
-    second: int
-    ordered: bool
-    seconds: float
-
-
-def has_times(sheet: Sheet) -> bool:
-    return _main_column(sheet) is not None
-
-
-def _main_column(sheet: Sheet) -> Column | None:
-    for role in ("date", "time", "year", "t", "day", "hour"):
-        if column := sheet.column(role):
-            return column
-    first = sheet.columns[0]
-    return first if _attempt(_parse_date, str(first.cells[0]).strip()) else None
+def read_times(sheet: Sheet, reading: ReadOptions) -> Times:
+    reader = _TimeReader(sheet, reading)
+    values, clock = reader.read()
+    faulty = np.any([fault.at for fault in reader.faults] or [np.zeros(values.size)], axis=0)
+    if faulty.mean() > 0.25 or (faulty.any() and np.isnan(values).all()):
+        worst = max(reader.faults, key=lambda fault: fault.at.sum())
+        raise worst.error(int(np.argmax(worst.at)))
+    if np.isnan(values).all():
+        raise InputError(f"The times in {sheet.origin} are all empty. Name others with `roles`.")
+    if (lost := np.isnan(values)).any():
+        first = sheet.columns[0].rows[np.argmax(lost)]
+        sheet.notes.append(
+            f"{sheet.origin}: {lost.sum()} row(s), from row {first}, have no clear time and are "
+            "left out."
+        )
+    nearby = pd.Series(values).ffill().bfill().to_numpy()
+    return Times(np.where(faulty, nearby, values), clock, tuple(reader.faults))
 
 
-def read_times(sheet: Sheet, numbers: NumberReader, reading: ReadOptions) -> Times:
-    main, time, year = _main_column(sheet), sheet.column("time"), sheet.column("year")
-    assert main
-    first_time = time.distinct()[1][0] if time else ""
-    if time and _attempt(_parse_date, first_time):
-        return Times(*_one_column(time, numbers, reading, sheet.notes), [main, time])
-    in_parts = (sheet.column("month") or sheet.column("doy")) and main.heading.role != "date"
-    if year and in_parts and (not time or _attempt(_clock_reader(time), first_time)):
-        used = [year]
-        values, clock = _from_parts(sheet, numbers, used), Clock.dated()
-    else:
-        used = [main]
-        values, clock = _one_column(main, numbers, reading, sheet.notes)
-    if clock.calendar and not np.any(values % _DAY):
-        hour = time if time and time not in used else sheet.column("hour")
+class _TimeReader:
+    def __init__(self, sheet: Sheet, reading: ReadOptions) -> None:
+        self.sheet, self.reading = sheet, reading
+        self.numbers = NumberReader(sheet, reading)
+        self.faults: list[Fault] = []
+
+    def read(self) -> tuple[np.ndarray, Clock]:
+        main, hour = self.sheet.column("time"), self.sheet.column("hour")
+        values, clock = self._one_column(main) if main else (self._from_parts(), Clock.dated())
+        if not clock.calendar:
+            return values, clock
         if hour:
-            values = values + _each(hour, _clock_reader(hour), "is not a time of day like 06:00.")
-            used.append(hour)
-        if hour and (minute := sheet.column("minute")):
-            values = values + 60 * numbers.coordinate(minute)
-            used.append(minute)
-    return Times(values, clock, used)
+            problem = "is not a time of day like 06:00."
+            values = values + self._each(hour, _clock_reader(hour), problem)
+        if minute := self.sheet.column("minute"):
+            values = values + 60 * self._numbers(minute)
+        return self._in_utc(values, [column for column in (main, hour) if column]), clock
 
+    def _parsed(self, column: Column, items: list, parse: Callable, problem: str) -> list:
+        """None for each of the column's distinct items that is missing or at fault."""
+        parsed: list[Any] = []
+        bad = []
+        for code, item in enumerate(items):
+            try:
+                blank = item is None or (isinstance(item, str) and is_missing(item))
+                parsed.append(None if blank else parse(item))
+            except (ValueError, OverflowError):
+                parsed.append(None)
+                bad.append(code)
+        if bad:
+            at = np.isin(column.distinct[0], bad)
+            self.faults.append(Fault(at, lambda row: column.fault(row, problem)))
+        return parsed
 
-def _attempt(parse: Callable[[str], object], text: str) -> bool:
-    try:
-        parse(text)
-    except ValueError:
-        return False
-    return True
+    def _each(self, column: Column, parse: Callable, problem: str) -> np.ndarray:
+        codes, texts = column.distinct
+        return np.array(self._parsed(column, texts, parse, problem), dtype=float)[codes]
 
+    def _numbers(self, column: Column) -> np.ndarray:
+        values, faults = self.numbers.read(column)
+        self.faults += faults
+        return values
 
-def _each(column: Column, parse: Callable, problem: str) -> np.ndarray:
-    codes, texts = column.distinct()
-    return np.array(_parse_all(column, codes, texts, parse, problem), dtype=float)[codes]
+    def _one_column(self, column: Column) -> tuple[np.ndarray, Clock]:
+        codes, texts = column.distinct
+        some = [text for text in texts[:20] if not is_missing(text)]
+        if some and all(map(date_texts.is_time_of_day, some[:3])):
+            seconds = self._each(column, date_texts.time_of_day, "is not a time like 06:00.")
+            return seconds / 3600, Clock(hours=1.0)
+        spelt = [date_texts.as_date(text) for text in some]
+        only_digits = all(text.isdigit() for text in some)
+        if not (all(spelt) if only_digits else any(spelt) or not is_numeric(column)):
+            return self._counted(column)
+        dates = self._parsed(column, texts, date_texts.parse_date, _UNREADABLE)
+        day_first = _day_comes_first(column, codes, dates, self.reading.date_order)
+        if any(date and len(date.year) == 2 for date in dates):
+            first = 1900 + CENTURY_PIVOT
+            self._note(f"two-digit years are read as {first} to {first + 99}.")
+        impossible = "is not a day of the calendar. Correct it, or check `date_order`."
+        found = self._parsed(
+            column, dates, lambda date: date_texts.seconds_since_1970(date, day_first), impossible
+        )
+        return whole_seconds(np.array(found, dtype=float))[codes], Clock.dated()
 
-
-def _parse_all(
-    column: Column, codes: np.ndarray, items: list, parse: Callable, problem: str
-) -> list:
-    parsed = []
-    for code, item in enumerate(items):
+    def _counted(self, column: Column) -> tuple[np.ndarray, Clock]:
+        """Numeric times: a count of some unit, a spreadsheet's day number, or Unix time."""
+        values, heading = self._numbers(column), column.heading
+        if np.isnan(values).all():
+            return values, Clock()
+        written = heading.unit if hours_per(heading.unit) or " since " in heading.unit else ""
+        unit = written if " since " in written else self.reading.time_unit or written
+        unit = unit or (heading.name if hours_per(heading.name) else "")
+        on_a_map = self.sheet.column("lat") or not self.sheet.column("x")
+        if not unit and (on_a_map or heading.hint == "date"):
+            for low, high, meaning, origin, seconds in (
+                (1e4, 8e4, "a spreadsheet's day numbers", _EXCEL_1970, DAY),
+                (1e8, 5e9, "Unix time in seconds", 0, 1),
+                (1e11, 5e12, "Unix time in milliseconds", 0, 1e-3),
+            ):
+                if low < np.nanmin(values) and np.nanmax(values) < high:
+                    self._note(f"the times are read as {meaning}. If not, set `time_unit`.")
+                    return whole_seconds((values - origin) * seconds), Clock.dated()
         try:
-            parsed.append(parse(item))
+            return decode_times(values, unit, "standard")
         except (ValueError, OverflowError):
-            raise column.fault(int(np.argmax(codes == code)), problem) from None
-    return parsed
+            problem = f"cannot be read in the unit {unit!r}. Use dates instead."
+            raise column.fault(0, problem) from None
+
+    def _from_parts(self) -> np.ndarray:
+        year, month = self.sheet.column("year"), self.sheet.column("month")
+        day = self.sheet.column("day" if month else "day_of_year")
+        assert year
+        years = self._numbers(year)
+        years = years + np.where(years < CENTURY_PIVOT, 2000, 1900) * (years < 100)
+        months = 1.0 + 0 * years
+        if month:
+            months = self._each(month, date_texts.month_number, "is not a month. Use 1 to 12.")
+        days = self._numbers(day) if day else np.ones(years.size)
+        counted = (years - 1970) * 12 + months - 1
+        known = np.abs(counted) < 1e5
+        first = np.where(known, counted, 0).astype(int).astype("datetime64[M]")
+        start, end = (
+            m.astype("datetime64[D]").astype(float) for m in (first, first + (1 if month else 12))
+        )
+        wrong = known & ((days < 1) | (start + days - 1 >= end))
+        if day and wrong.any():
+            problem = "is not a day of the calendar. Correct it."
+            self.faults.append(Fault(wrong, lambda row: day.fault(row, problem)))
+        return np.where(known & ~wrong, (start + days - 1) * DAY, np.nan)
+
+    def _in_utc(self, local: np.ndarray, columns: list[Column]) -> np.ndarray:
+        column = self.sheet.column("utc_offset")
+        examples = (text for c in columns for text in c.examples[:20])
+        if any(date_texts.gives_zone(text) for text in examples):
+            return local
+        if column is None:
+            for heading in (c.heading for c in columns):
+                if re.search("[A-Za-z]", heading.unit) and (
+                    zone := zones.offset_or_zone(heading.unit)
+                ):
+                    return zones.to_utc(local, zone)
+                if "local" in heading.words and np.any(local % DAY > 0):
+                    self._note(f"{shorten(heading.name)} has no offset, and is taken as UTC.")
+            return local
+        codes, texts = column.distinct
+        found = self._parsed(column, texts, _zone, "is not an offset from UTC, such as +01:00.")
+        universal = np.full(local.size, np.nan)
+        for code, zone in enumerate(found):
+            rows = (codes == code) & np.isfinite(local)
+            if zone is not None:
+                universal[rows] = zones.to_utc(local[rows], zone)
+        if np.any(np.abs(universal - local) > 0):
+            name = column.heading.name
+            self._note(
+                f"the times are taken as local, and brought to UTC by {shorten(name)}. If they "
+                f"are UTC already, set {role_option(name, 'ignore')}."
+            )
+        return universal
+
+    def _note(self, text: str) -> None:
+        self.sheet.notes.append(f"{self.sheet.origin}: {text}")
 
 
-def _one_column(
-    column: Column, numbers: NumberReader, reading: ReadOptions, notes: list[str]
-) -> tuple[np.ndarray, Clock]:
-    codes, texts = column.distinct()
-    if all(_attempt(_time_of_day, text) for text in texts[:3]):
-        return _each(column, _time_of_day, "is not a time like 06:00.") / 3600, Clock(hours=1.0)
-    spelt = [_attempt(_parse_date, text) for text in texts[:20]]
-    only_digits = all(text.isdigit() for text in texts[:20])
-    if all(spelt) if only_digits else any(spelt) or not numbers.is_numeric(column):
-        dates = _parse_all(column, codes, texts, _parse_date, _UNREADABLE)
-        day_first = _day_comes_first(column, codes, dates, reading.date_order)
-        if any(len(date.year) == 2 for date in dates):
-            first = 1900 + _CENTURY_PIVOT
-            notes.append(f"{column.origin}: two-digit years are read as {first} to {first + 99}.")
-        impossible = "is not a day of the calendar. Correct it, or check --date-order."
-        seconds = _parse_all(column, codes, dates, lambda d: _seconds(d, day_first), impossible)
-        return whole_seconds(np.array(seconds))[codes], Clock.dated()
-    return _counted(column, numbers, reading, notes)
-
-
-def _counted(
-    column: Column, numbers: NumberReader, reading: ReadOptions, notes: list[str]
-) -> tuple[np.ndarray, Clock]:
-    """Numeric times: a count of some unit, a spreadsheet's day number, or Unix time."""
-    values, heading = numbers.coordinate(column), column.heading
-    unit = heading.unit if hours_per(heading.unit) or " since " in heading.unit else ""
-    unit = unit or reading.time_unit or (heading.name if hours_per(heading.name) else "")
-    on_a_map = numbers.sheet.column("lat") or not numbers.sheet.column("x")
-    if not unit and (on_a_map or heading.role == "date"):
-        for low, high, meaning, origin, seconds in (
-            (1e4, 8e4, "a spreadsheet's day numbers", _EXCEL_1970, _DAY),
-            (1e8, 5e9, "Unix time in seconds", 0, 1),
-            (1e11, 5e12, "Unix time in milliseconds", 0, 1e-3),
-        ):
-            if low < values.min() and values.max() < high:
-                notes.append(
-                    f"{column.origin}: the times are read as {meaning}. If not, set --time-unit."
-                )
-                return whole_seconds((values - origin) * seconds), Clock.dated()
-    try:
-        return decode_times(values, unit, "standard")
-    except (ValueError, OverflowError):
-        raise column.fault(0, f"cannot be read in the unit {unit!r}. Use dates instead.") from None
-
-
-def _from_parts(sheet: Sheet, numbers: NumberReader, used: list[Column]) -> np.ndarray:
-    """Adds the columns that it reads to `used`, which starts with the year's."""
-    years, month = numbers.coordinate(used[0]), sheet.column("month")
-    day = sheet.column("day" if month else "doy")
-    used += [column for column in (month, day) if column]
-    if years.max() < 100:
-        years = years + np.where(years < _CENTURY_PIVOT, 2000, 1900)
-    months = _each(month, _month, "is not a month. Use 1 to 12.") if month else 1
-    days = numbers.coordinate(day) if day else np.ones(years.size)
-    first = ((years - 1970) * 12 + months - 1).astype(int).astype("datetime64[M]")
-    start, end = (
-        m.astype("datetime64[D]").astype(float) for m in (first, first + (1 if month else 12))
-    )
-    if day and (wrong := (days < 1) | (start + days - 1 >= end)).any():
-        raise day.fault(int(np.argmax(wrong)), "is not a day of the calendar. Correct it.")
-    return (start + days - 1) * _DAY
-
-
-def _month(text: str) -> int:
-    names = [
-        n for n, name in enumerate(_MONTHS, 1) if len(text) > 2 and name.startswith(text.lower())
-    ]
-    number = names[0] if names else int(float(text))
-    if not 1 <= number <= 12:
+def _zone(text: str) -> object:
+    if (zone := zones.offset_or_zone(text)) is None:
         raise ValueError(text)
-    return number
+    return zone
 
 
 def _clock_reader(column: Column) -> Callable[[str], float]:
-    """06:00, or a column of hours (6), or one of hours and minutes run together (600)."""
-    packed = any(text.isdigit() and int(text) > 24 for text in column.distinct()[1])
+    """06:00, or a column of hours (6), or one with minutes and seconds run together (600)."""
+    whole = [int(text) for text in column.distinct[1] if re.fullmatch(r"[0-9]{1,6}", text)]
+    beyond = [number for number in whole if number > 24]
+    packed = len(beyond) > 0.3 * len(whole) or max(whole, default=0) >= 100
+    to_the_second = max(whole, default=0) > 2400
 
     def read(text: str) -> float:
         if not re.fullmatch(r"\d+([.,]\d+(e.\d+)?)?", text):
-            return _time_of_day(text)
+            return date_texts.time_of_day(text)
         number = float(text.replace(",", "."))
+        number, seconds = divmod(number, 100) if to_the_second else (number, 0)
         hours, minutes = divmod(number, 100) if packed else (number, 0)
         if hours > 24 or minutes > 59:
             raise ValueError(text)
-        return hours * 3600 + minutes * 60
+        return hours * 3600 + minutes * 60 + seconds
 
     return read
 
 
-def _time_of_day(text: str) -> float:
-    match = _TIME_OF_DAY.match(text)
-    if not match:
-        raise ValueError(text)
-    return _seconds_after_midnight(match)
-
-
-def _seconds_after_midnight(match: re.Match[str]) -> float:
-    hour, minute, second, half, sign, zone_hours, zone_minutes = match.groups()
-    hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
-    if hours > 24 or int(minute or 0) > 59:
-        raise ValueError(match[0])
-    zone = (int(zone_hours or 0) * 60 + int(zone_minutes or 0)) * (-1 if sign == "-" else 1)
-    return (hours * 60 + int(minute or 0) - zone) * 60 + float((second or "0").replace(",", "."))
-
-
-def _parse_date(text: str) -> _Date:
-    if len(text) > 60:
-        raise ValueError(text)
-    if compact := _COMPACT.fullmatch(text):
-        month, day, hour, minute, second = (int(part or 0) for part in compact.groups()[1:])
-        if not (1 <= month <= 12 and 1 <= day <= 31 and hour <= 24 and minute < 60):
-            raise ValueError(text)
-        return _Date(compact[1], month, day, True, hour * 3600 + minute * 60 + second)
-    seconds = 0.0
-    if time := _TIME_OF_DAY.search(text):
-        text, seconds = text[: time.start()], _seconds_after_midnight(time)
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", _WEEKDAY.sub("", text))
-    if _COMPACT.fullmatch(text):
-        return _parse_date(text)._replace(seconds=seconds)
-    if not re.fullmatch(r"[\dA-Za-z][\dA-Za-z ,./\-年月日]+", text):
-        raise ValueError(text)
-    parts = re.findall(r"\d+|[A-Za-z]+", text)
-    if re.fullmatch(r"\d{4}-\d\d", text):
-        parts.append("1")
-    if len(parts) == 2 and parts[0].isalpha() and len(parts[1]) == 4:
-        parts.insert(1, "1")
-    if len(parts) != 3:
-        raise ValueError(text)
-    a, b, c = parts
-    if len(a) == 4 and a.isdigit():
-        return _Date(a, _month(b), int(c), True, seconds)
-    if not c.isdigit() or len(c) not in (2, 4):
-        raise ValueError(text)
-    if a.isalpha():
-        return _Date(c, _month(a), int(b), True, seconds)
-    if b.isalpha() or (text.count(".") >= 2 and int(b) <= 12):  # dotted dates put the day first
-        return _Date(c, _month(b), int(a), True, seconds)
-    return _Date(c, int(a), int(b), False, seconds)
-
-
 def _day_comes_first(
-    column: Column, codes: np.ndarray, dates: list[_Date], order: str | None
+    column: Column, codes: np.ndarray, dates: list[WrittenDate], order: str | None
 ) -> bool:
-    open_ones = {code: date for code, date in enumerate(dates) if not date.ordered}
+    open_ones = {code: date for code, date in enumerate(dates) if date and not date.ordered}
     if order or not open_ones:
         return order == "dmy"
 
@@ -278,15 +247,7 @@ def _day_comes_first(
         raise fault(
             unclear[0],
             f"is ambiguous: {date.first} {calendar.month_name[date.second]} or {date.second} "
-            f"{calendar.month_name[date.first]}? Say which with --date-order dmy or mdy.",
+            f"{calendar.month_name[date.first]}? Say which with "
+            '`date_order="dmy"` or `date_order="mdy"`.',
         )
     return bool(day_first)
-
-
-def _seconds(date: _Date, day_first: bool) -> float:
-    year = int(date.year)
-    if len(date.year) == 2:
-        year += 2000 if year < _CENTURY_PIVOT else 1900
-    swap = day_first and not date.ordered
-    month, day = (date.second, date.first) if swap else (date.first, date.second)
-    return (datetime.date(year, month, day) - datetime.date(1970, 1, 1)).days * _DAY + date.seconds

@@ -4,34 +4,60 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from explorer.sources.coordinates.axes import role_of
+from explorer.sources.coordinates.axes import role_of, words_of
 
-_TABLE_ROLES = {
-    "date": r"dates?(_utc)?|datum|fecha|yyyymmdd",
-    "time": r"zeit|hora|heure|time_of_day|hhmm",
-    "year": r"year|yr|yyyy",
-    "month": r"month|mo|mon",
-    "day": r"days?|dy",
-    "doy": r"doy|day_of_year",
-    "hour": r"hours?|hr",
+# What a whole name suggests, with its words joined by underscores.
+_NAMES = {
+    "date": r"dates?(_utc)?|datum|fecha|yyyymmdd(hh)?",
+    "time": r"zeit|hora|heure|time_of_day|hhmm|utc|gmt|date_?time|time_?stamp|valid",
+    "year": r"year|yr|yyyy|yy|jahr|año",
+    "month": r"month|mo|mon|monat|mes",
+    "day": r"days?|dy|tag|d[ií]a",
+    "day_of_year": r"doy|day_of_year|julian_day",
+    "hour": r"hours?|hr|hh|stunde",
     "minute": r"minutes?",
     "t": r"t|step",
-    "station": r"(station|site|stn|location|sensor)(_?(id|code|name|no|number))?|code|id|name",
-    "variable": r"variable|parameter|var",
+    "utc_offset": r"((utc|gmt|tz|time|zone|time_?zone)_?offset|time_?zone|tz)(_\w+)?|"
+    r"offset_utc|zone",
+    "station": r"(station|site|stn|location|sensor|monitor)s?(_?(id|code|name|no|num|number))?|"
+    r"code|id|name|(local_site|aqs|wmo|icao|wban)(_?(id|name))?|sampling_?point|estaci[oó]n",
+    "variable": r"var|(variable|param(eter)?|(air_?)?pollutant|species|element)(_?(name|code|id))?",
+    "unit": r"units?(_?of_?measure(ment)?)?|uom|\w+_units?|units?_\w+|einheit",
     "lat": r"breite|latitud",
     "lon": r"länge|longitud",
-    "index": r"|unnamed:_\d+|index|row",
+    "index": r"|unnamed_\d+|index|row",
 }
-TIME_ROLES = ("time", "date", "year", "month", "day", "doy", "hour", "minute", "t")
+# What one word of a longer name suggests.
+_WORDS = {
+    "lon": r"lon|lng|longitude",
+    "lat": r"lat|latitude",
+    "x": r"easting|utmx",
+    "y": r"northing|utmy",
+    "date": r"date|fecha|datum",
+    "time": r"time|datetime|timestamp|stamp|utc|gmt|local|epoch|dt",
+    "hour": r"hour",
+    "minute": r"min|mn|mm",
+}
+_TIME_HINTS = {"time", "date", "year", "month", "day", "day_of_year", "hour", "t"}
 _UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
 @dataclass(frozen=True)
 class Heading:
+    """`hint` is the role that the name suggests: `exact`ly, or by one of its words."""
+
     name: str
     unit: str
-    role: str | None
+    hint: str | None = None
+    exact: bool = False
+    written: str = ""
+    role: str | None = None
+    reason: str = ""
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        return tuple(words_of(self.name))
 
 
 def clean(cell: str) -> str:
@@ -50,17 +76,34 @@ def read_heading(cell: str) -> Heading:
     text = " ".join(clean(cell).split())
     match = _UNIT.fullmatch(text) if len(text) < 200 else None
     name, unit = match.groups() if match else (text, "")
-    key = re.sub(r"[\s.\-/]+", "_", name.lower())
-    role = next((r for r, pattern in _TABLE_ROLES.items() if re.fullmatch(pattern, key)), None)
+    words = words_of(name)
+    key = "_".join(words)
+    hint = next((r for r, pattern in _NAMES.items() if re.fullmatch(pattern, key)), None)
     if counted := re.fullmatch(r"time_(s|sec|min|h|hr|hours|d|days)", key):
-        role, unit = "time", counted[1]
-    if key in ("x_km", "y_km", "x_m", "y_m"):
-        unit = key[2:]
-    return Heading(name, unit.strip(), role or role_of(name))
+        hint, unit = "time", counted[1]
+    if hint := hint or role_of(name):
+        exact = True
+    else:
+        exact, hint = False, _hint_in(words, unit)
+    if hint in ("x", "y") and words[-1] in ("m", "km", "ft") and not unit:
+        unit = words[-1]
+    return Heading(name, unit.strip(), hint, exact, text)
+
+
+def _hint_in(words: list[str], unit: str) -> str | None:
+    compass = re.fullmatch(r"degrees?[_ ](east|north)", unit.lower())
+    if compass and not any("dir" in word for word in words):
+        return "lon" if compass[1] == "east" else "lat"
+    if "utm" in words and (axis := {"x", "e", "y", "n"} & set(words)):
+        return "x" if axis & {"x", "e"} else "y"
+    if len(words) > 4:
+        return None
+    found = (r for r, pattern in _WORDS.items() if any(re.fullmatch(pattern, w) for w in words))
+    return next(found, None)
 
 
 def heading_score(row: list[str]) -> int:
     """How many of a table's coordinates this row would name, were it the header."""
-    roles = {read_heading(cell).role for cell in row[:300]}
-    placed = {"lon", "lat"} <= roles or {"x", "y"} <= roles
-    return 2 * placed + bool(roles & set(TIME_ROLES)) + ("station" in roles)
+    hints = {read_heading(cell).hint for cell in row[:300] if len(cell) < 60}
+    placed = {"lon", "lat"} <= hints or {"x", "y"} <= hints
+    return 2 * placed + bool(hints & _TIME_HINTS) + ("station" in hints)

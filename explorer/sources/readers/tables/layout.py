@@ -1,277 +1,316 @@
 """Long tables, wide tables and station tables, as pieces."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from explorer.sources.coordinates.levels import Levels, read_levels
-from explorer.sources.coordinates.space import Space, as_lattice, check_degrees
-from explorer.sources.coordinates.units import kilometres_per
+from explorer.sources.coordinates.levels import read_levels
+from explorer.sources.coordinates.space import Space
+from explorer.sources.coordinates.units import same_unit
+from explorer.sources.description import BY_METADATA, BY_USER, BY_VALUES, AssignedRole
+from explorer.sources.missing_codes import without_codes
 from explorer.sources.readers.pieces import Contents, Piece
+from explorer.sources.readers.reports import MOST_LEVELS, Fault, Readings, Reports
 from explorer.sources.readers.tables.columns import Column, Sheet
-from explorer.sources.readers.tables.dates import Times, has_times, read_times
-from explorer.sources.readers.tables.headings import TIME_ROLES
-from explorer.sources.readers.tables.numbers import NumberReader, is_missing
-from explorer.sources.selecting.selection import ReadOptions
-from explorer.sources.wording import listing, shorten
+from explorer.sources.readers.tables.dates import Times, read_times
+from explorer.sources.readers.tables.numbers import NumberReader, is_missing, is_numeric
+from explorer.sources.readers.tables.reshaping import as_long
+from explorer.sources.readers.tables.roles import with_roles
+from explorer.sources.readers.tables.stations import (
+    StationTable,
+    look_up,
+    position_columns,
+    read_positions,
+    station_key,
+)
+from explorer.sources.selecting.selection import TIME_ROLES, WIND_ROLES, ReadOptions
+from explorer.sources.wording import listing, role_option, shorten
 from kernels.errors import InputError
 
-_COORDINATE_ROLES = {"lon", "lat", "x", "y", "station", "variable", "index", *TIME_ROLES} - {"t"}
-_MOST_LEVELS = 200
 _MOST_VARIABLES = 1000
-
-
-@dataclass(frozen=True)
-class _Stations:
-    sheet: Sheet
-    space: Space
-
-    def find(self, names: list[str]) -> tuple[np.ndarray, Space]:
-        """Each name's row (or −1), by whichever column knows most of them; and the named sites."""
-        keys = [_station_key(name) for name in names]
-        candidates = [
-            c for c in self.sheet.columns if c.heading.role not in ("lon", "lat", "x", "y")
-        ]
-        if not candidates:
-            return np.full(len(keys), -1), self.space
-        texts = {column: _texts(column) for column in candidates}
-        column = max(candidates, key=lambda c: len(set(keys) & set(map(_station_key, texts[c]))))
-        rows: dict[str, int] = {}
-        places = self.space.keys()
-        for row, text in enumerate(texts[column]):
-            first = rows.setdefault(_station_key(text), row)
-            if places[first] != places[row] and _station_key(text) in keys:
-                problem = f"is also in row {column.rows[first]}, at another position. Keep one."
-                raise column.fault(row, problem)
-        found = np.array([rows.get(key, -1) if key else -1 for key in keys])
-        return found, replace(self.space, names=texts[column])
-
-
-@dataclass(frozen=True)
-class _Records:
-    """Where and when each of a run of values belongs."""
-
-    sheet: Sheet
-    rows: np.ndarray
-    space: Space
-    places: tuple[np.ndarray, ...]
-    times: np.ndarray
-    steps: np.ndarray
-    levels: Levels | None
-    layers: np.ndarray
+_MEASURED = (
+    r"value|values|val|measurement|concentration|conc|result|mean|average|reading|wert|valor"
+)
+_BOOKKEEPING = r"id|ids|code|num|number|poc|flags?|qc|qa|status|quality|validity|verification|mdl"
 
 
 def add_tables(sheets: list[Sheet], reading: ReadOptions, contents: Contents) -> None:
-    timed = [sheet for sheet in sheets if has_times(sheet)]
-    listed = [sheet for sheet in sheets if sheet not in timed and _position_columns(sheet)]
-    others = [sheet for sheet in sheets if sheet not in timed and sheet not in listed]
-    unexplained = [sheet for sheet in others if not sheet.optional] if timed else others + listed
-    if unexplained:
-        sheet = unexplained[0]
-        raise InputError(
-            f"{sheet.origin} has no time column among "
-            f"{listing(repr(column.heading.name) for column in sheet.columns)}. A table needs a "
-            "header row with time (or date), and lon, lat or x, y; a station table goes together "
-            "with a table of values."
-        )
-    stations = [_Stations(s, _positions(s, NumberReader(s, reading.decimal))) for s in listed]
-    wide: list[Piece] = []
-    for sheet in timed:
-        sheet = _with_station_codes_as_such(sheet, stations)
-        numbers = NumberReader(sheet, reading.decimal)
-        times = read_times(sheet, numbers, reading)
-        if _position_columns(sheet) or (stations and sheet.column("station")):
-            contents.pieces += _long(sheet, numbers, times, stations, contents)
-        else:
-            wide.append(_wide(sheet, numbers, times, stations))
-        contents.notes += sheet.notes
-    contents.notes += [note for table in stations for note in table.sheet.notes]
-    contents.pieces += _joined_by_name(wide)
-
-
-def _with_station_codes_as_such(sheet: Sheet, stations: list[_Stations]) -> Sheet:
-    """HR may be Croatia and ID Idaho: a code in the station table heads values, nothing else."""
-    listed = (column for table in stations for column in table.sheet.columns)
-    codes = {_station_key(text) for column in listed for text in column.distinct()[1] if text}
-    columns = [
-        replace(column, heading=replace(column.heading, role=None))
-        if _station_key(column.heading.name) in codes
-        else column
-        for column in sheet.columns
+    sheets = [as_long(sheet) for sheet in sheets]
+    guessed = [with_roles(sheet, reading, lambda _: False) for sheet in sheets]
+    listed = [sheet for sheet in guessed if _lists_stations(sheet, guessed)]
+    codes = {station_key(t) for s in listed for c in s.columns for t in c.distinct[1] if t}
+    valued = [
+        with_roles(plain, reading, lambda name: station_key(name) in codes) if codes else sheet
+        for plain, sheet in zip(sheets, guessed, strict=True)
+        if sheet not in listed
     ]
-    return replace(sheet, columns=columns)
-
-
-def _position_columns(sheet: Sheet) -> tuple[Column, Column] | None:
-    for roles in (("lon", "lat"), ("x", "y")):
-        x, y = map(sheet.column, roles)
-        if x and y:
-            return x, y
-    return None
-
-
-def _positions(sheet: Sheet, numbers: NumberReader) -> Space:
-    """One site for each row."""
-    columns = _position_columns(sheet)
-    assert columns
-    x, y = map(numbers.coordinate, columns)
-    heading = columns[0].heading
-    geographic = heading.role == "lon" or bool(re.match("deg|°", heading.unit))
-    if geographic:
-        if (beyond := np.abs(y) > 90).any():
-            problem = "is not a latitude. Correct it, and check that lon and lat are not swapped."
-            raise columns[1].fault(int(np.argmax(beyond)), problem)
-        check_degrees(x, y, sheet.origin)
-    return Space(x, y, geographic, False, kilometres=kilometres_per(heading.unit))
-
-
-def _texts(column: Column) -> np.ndarray:
-    codes, texts = column.distinct()
-    return np.array(texts, dtype=object)[codes]
-
-
-def _station_key(name: str) -> str:
-    return " ".join(name.casefold().split()).lstrip("0") or name
-
-
-def _best_match(
-    sheet: Sheet, names: list[str], tables: list[_Stations]
-) -> tuple[np.ndarray, Space]:
-    if not tables:
-        raise InputError(
-            f"{sheet.origin} does not say where its values lie: its columns are "
-            f"{listing(repr(column.heading.name) for column in sheet.columns)}. Add lon and lat "
-            "(or x and y) columns, or open it together with a station table that has a code, "
-            "lat and lon for each station."
-        )
-    rows, space = max((table.find(names) for table in tables), key=lambda m: np.sum(m[0] >= 0))
-    if rows.max(initial=-1) < 0:
-        raise InputError(
-            f"None of the stations in {sheet.origin} ({listing(names, 5)}) is in the station "
-            f"table {tables[0].sheet.origin}. Use the same codes in both."
-        )
-    if rows.min() < 0:
-        unknown = listing(name for name, row in zip(names, rows, strict=True) if row < 0)
-        sheet.notes.append(f"Left out, because the station table does not list them: {unknown}.")
-    return rows, space
-
-
-def _sites_at(space: Space, index: np.ndarray) -> Space:
-    names = None if space.names is None else space.names[index]
-    return replace(space, x=space.x[index], y=space.y[index], names=names)
-
-
-def _records(
-    sheet: Sheet, rows: np.ndarray, sites: Space, times: np.ndarray, level: Column | None = None
-) -> _Records:
-    """`sites` and `times` have an entry for each of `rows`, the sheet's positions."""
-    _, first, site = np.unique(sites.keys(), return_index=True, return_inverse=True)
-    space, places = _sites_at(sites, first), (site,)
-    if lattice := as_lattice(space):
-        space, *lines = lattice
-        places = tuple(line[site] for line in lines)  # type: ignore[assignment]
-    levels, layers = None, np.zeros(rows.size, int)
-    if level:
-        values = NumberReader(sheet, None).coordinate(level)[rows]
-        values, layers = np.unique(values, return_inverse=True)
-        levels = read_levels(level.heading.name, values, {"units": level.heading.unit}, {})
-    return _Records(
-        sheet, rows, space, places, *np.unique(times, return_inverse=True), levels, layers
-    )
-
-
-def _long(
-    sheet: Sheet, numbers: NumberReader, times: Times, stations: list[_Stations], contents: Contents
-) -> list[Piece]:
-    station, rows = sheet.column("station"), np.arange(times.values.size)
-    if _position_columns(sheet):
-        sites = replace(_positions(sheet, numbers), names=_texts(station) if station else None)
-    else:
-        assert station
-        codes, names = station.distinct()
-        found, space = _best_match(sheet, names, stations)
-        rows = rows[found[codes] >= 0]
-        sites = _sites_at(space, found[codes][rows])
-    # A column called "level" may just as well be a measurement, such as a river's.
-    level = sheet.column("level")
-    if level:
-        count = len(level.distinct()[1])
-        repeats = (
-            np.unique(np.stack([sites.x, sites.y, times.values[rows]]), axis=1).shape[1] < rows.size
-        )
-        level = level if count == 1 or (repeats and count <= _MOST_LEVELS) else None
-    records = _records(sheet, rows, sites, times.values[rows], level)
-
-    columns: list[Column] = []
-    # Beside lon and lat, a lone x or y is a measurement.
-    coordinates = _COORDINATE_ROLES - (
-        set() if sheet.column("x") and sheet.column("y") else {"x", "y"}
-    )
-    for column in sheet.columns:
-        name = column.heading.name
-        if column in (level, *times.columns) or column.heading.role in coordinates:
-            continue
-        if name in (other.heading.name for other in columns):
-            raise InputError(f"{sheet.origin} has two columns named {shorten(name)!r}. Rename one.")
-        if numbers.is_numeric(column):
-            columns.append(column)
-        elif all(map(is_missing, column.distinct()[1])):
-            contents.unusable[name] = f"The column {shorten(name)} has no values. Choose another."
-            sheet.notes.append(f"{sheet.origin}: the column {shorten(name)} is empty.")
-        else:
-            contents.unusable[name] = str(
-                column.fault(0, "is not a number. Choose another column.")
-            )
-    if not columns:
-        raise InputError(
-            f"{sheet.origin} has no column of numbers besides its coordinates. Add one."
-        )
-
-    pieces = []
-    kinds = sheet.column("variable")
-    for column in columns:
-        values = _read_now(partial(numbers.values, column, sheet.notes))
-        labels = _texts(kinds)[rows] if kinds else np.full(rows.size, "", dtype=object)
-        if len(set(labels)) > _MOST_VARIABLES:
-            raise InputError(
-                f"{sheet.origin} names over {_MOST_VARIABLES:,} variables. Keep only a few."
-            )
-        for label in dict.fromkeys(labels):
-            name = column.heading.name
-            name = label if label and len(columns) == 1 else f"{label} {name}".strip()
-            chosen = np.flatnonzero(labels == label)
-            pick = partial(lambda read: read()[rows], values)
-            pieces.append(_piece(name, column.heading.unit, records, chosen, pick, times))
-    return pieces
-
-
-def _read_now(read: Callable[[], np.ndarray]) -> Callable[[], np.ndarray]:
-    """A bad cell stops only a selection that uses its column."""
+    shown = {sheet.origin: _roles_of(sheet) for sheet in (*valued, *listed)}
     try:
-        values = read()
-    except InputError:
-        return read
-    return lambda: values
+        timed = [sheet for sheet in valued if _has_times(sheet)]
+        others = [sheet for sheet in valued if sheet not in timed]
+        if unexplained := [s for s in others if not s.optional] if timed else others + listed:
+            raise _without_times(unexplained[0])
+        stations = [StationTable(sheet, read_positions(sheet, reading)) for sheet in listed]
+        wide: list[Piece] = []
+        for sheet in timed:
+            times = read_times(sheet, reading)
+            if position_columns(sheet) or (stations and sheet.column("station")):
+                table = _LongTable(sheet, times, stations, reading)
+                contents.pieces += table.pieces(contents.unusable)
+                shown[sheet.origin] = _roles_of(table.sheet)
+            else:
+                wide.append(_wide(sheet, times, stations, reading))
+        contents.notes += [note for sheet in (*timed, *listed) for note in sheet.notes]
+        contents.pieces += _joined_by_name(wide)
+    finally:
+        contents.roles += [role for roles in shown.values() for role in roles]
 
 
-def _wide(sheet: Sheet, numbers: NumberReader, times: Times, stations: list[_Stations]) -> Piece:
-    columns = [c for c in sheet.columns if c not in times.columns and c.heading.role != "index"]
-    found, space = _best_match(sheet, [column.heading.name for column in columns], stations)
+def _roles_of(sheet: Sheet) -> list[AssignedRole]:
+    headings = (column.heading for column in sheet.columns)
+    return [AssignedRole(sheet.origin, h.name, str(h.role), h.reason) for h in headings if h.name]
+
+
+def _has_times(sheet: Sheet) -> bool:
+    return bool(sheet.column("time") or sheet.column("year"))
+
+
+def _lists_stations(sheet: Sheet, sheets: list[Sheet]) -> bool:
+    """A station table may have dates too, such as those on which its stations opened."""
+    if not position_columns(sheet):
+        return False
+    if not _has_times(sheet):
+        return True
+    time = sheet.column("time")
+    needed = any(_has_times(other) and not position_columns(other) for other in sheets)
+    return needed and time is not None and not time.heading.exact and time.heading.reason != BY_USER
+
+
+def _without_times(sheet: Sheet) -> InputError:
+    return InputError(
+        f"{sheet.origin} has no time column among "
+        f"{listing(repr(column.heading.name) for column in sheet.columns)}. Name it, as in "
+        f"{role_option('NAME', 'time')}. A table needs a header row; a station table goes "
+        "together with a table of values."
+    )
+
+
+def _reports(sheet: Sheet, rows: np.ndarray, sites: Space, times: Times) -> Reports:
+    """`sites` has an item for each of `rows`, the sheet's positions."""
+    numbers = sheet.columns[0].rows[rows]
+    return Reports.of(
+        sheet.origin, lambda entry: f"row {numbers[entry]}", sites, times.values[rows], times.clock
+    )
+
+
+def _at_rows(faults: tuple[Fault, ...], rows: np.ndarray) -> tuple[Fault, ...]:
+    def moved(fault: Fault) -> Fault:
+        return Fault(fault.at[rows], lambda entry: fault.error(int(rows[entry])))
+
+    return tuple(map(moved, faults))
+
+
+class _LongTable:
+    """A row for each place and time, and perhaps for each level or variable."""
+
+    def __init__(
+        self, sheet: Sheet, times: Times, stations: list[StationTable], reading: ReadOptions
+    ) -> None:
+        self.sheet, self.times, self.reading = sheet, times, reading
+        self.numbers = NumberReader(sheet, reading)
+        if position_columns(sheet):
+            sites = read_positions(sheet, reading)
+        else:
+            station = sheet.column("station")
+            assert station
+            codes, names = station.distinct
+            found, known = look_up(sheet, names, stations)
+            sites = known.take(found[codes])
+            sites = replace(sites, x=np.where(found[codes] < 0, np.nan, sites.x))
+        self.rows = np.flatnonzero(np.isfinite(sites.x) & np.isfinite(times.values))
+        if not self.rows.size:
+            raise InputError(f"No row of {sheet.origin} has both a position and a time. Add them.")
+        self.reports = _reports(sheet, self.rows, sites.take(self.rows), times)
+        kinds = sheet.column("variable")
+        self.labels = kinds.texts[self.rows] if kinds else np.full(self.rows.size, "", dtype=object)
+        self.faults = _at_rows(times.faults, self.rows)
+        if level := sheet.column("level"):
+            self._add_levels(level)
+
+    def _add_levels(self, level: Column) -> None:
+        """A column called "level" may just as well be a measurement, such as a river's."""
+        values, faults = self.numbers.read(level)
+        heights, count = values[self.rows], len(level.distinct[1])
+        points = self.reports.sites, self.reports.stamps, self.labels
+        repeats = pd.DataFrame(dict(enumerate(points))).duplicated().mean() > 0.3
+        if level.heading.reason != BY_USER and count > 1 and not (repeats and count <= MOST_LEVELS):
+            value = level.headed(replace(level.heading, role="value", reason=BY_VALUES))
+            columns = [value if column is level else column for column in self.sheet.columns]
+            self.sheet = replace(self.sheet, columns=columns)
+            return
+        if faults or np.isnan(heights).all():
+            raise level.fault(int(np.argmax(np.isnan(values))), "is not a level. Correct it.")
+        lacking = np.isnan(heights)
+        problem = "is not a level. Fill it in, or remove the row."
+        self.faults += (Fault(lacking, lambda entry: level.fault(self.rows[entry], problem)),)
+        self.reports = self.reports.on_levels(
+            np.where(lacking, np.nanmax(heights), heights),
+            lambda levels: read_levels(
+                level.heading.name, levels, {"units": level.heading.unit}, {}
+            ),
+        )
+
+    def pieces(self, unusable: dict[str, str]) -> list[Piece]:
+        readings, refusals = self._read_columns(unusable)
+        if not readings:
+            raise InputError(
+                next(iter(refusals), None)
+                or f"{self.sheet.origin} has no column of numbers besides its coordinates. Add "
+                f"one, or name it, as in {role_option('NAME', 'value')}."
+            )
+        groups = pd.Series(self.labels).groupby(self.labels, sort=False).indices
+        if len(groups) > _MOST_VARIABLES:
+            raise InputError(
+                f"{self.sheet.origin} names over {_MOST_VARIABLES:,} variables. Keep only a few."
+            )
+        measured = [c for c in readings if not self._is_auxiliary(c, readings[c].values)]
+        # A tidy table has one column of values; its others describe them.
+        main = next(iter(_mains(measured)), None)
+        tidy = main is not None and self.sheet.column("variable") is not None
+        units, pieces = self._unit_columns(measured or list(readings), main), []
+        for column, (values, faults) in readings.items():
+            own, found = column.heading.name, Readings(values.copy(), faults)
+            auxiliary = column is not main if tidy else bool(measured) and column not in measured
+            for label, entries in groups.items():
+                long_name = f"{label} {own}".strip()
+                name = own if len(groups) == 1 else long_name
+                name = label if tidy and column is main and label else name
+                notes: list[str] = []
+                if self.reading.guesses_missing and not _keeps_books(column):
+                    where = f"{shorten(name)} in {self.sheet.origin}"
+                    found.values[entries] = without_codes(values[entries], where, notes)
+                details = {"auxiliary": auxiliary, "aliases": (long_name, own), "notes": (*notes,)}
+                pieces += [
+                    self.reports.piece(name, part, found, self.reading, units=unit, **details)
+                    for unit, part in self._by_unit(column, units.get(column), entries)
+                ]
+        return pieces
+
+    def _read_columns(self, unusable: dict[str, str]) -> tuple[dict[Column, Readings], list[str]]:
+        readings: dict[Column, Readings] = {}
+        refusals = []
+        for column in self.sheet.columns:
+            name, role = column.heading.name, column.heading.role
+            if role in ("value", *WIND_ROLES):
+                if name in (other.heading.name for other in readings):
+                    raise InputError(
+                        f"{self.sheet.origin} has two columns named {shorten(name)!r}. Rename one."
+                    )
+                values, faults = self.numbers.read(column)
+                if faults and faults[0].at.sum() > np.isfinite(values).sum():
+                    refusals.append(str(faults[0].error(int(np.argmax(faults[0].at)))))
+                    unusable[name] = refusals[-1]
+                    self.sheet.notes.append(f"{shorten(name)} cannot be used. {refusals[-1]}")
+                else:
+                    faults = (*_at_rows(faults, self.rows), *self.faults)
+                    readings[column] = Readings(values[self.rows], faults)
+            elif name and all(map(is_missing, column.examples)):
+                unusable[name] = f"The column {shorten(name)} has no values. Choose another."
+            elif name and role == "ignore" and not is_numeric(column):
+                unusable[name] = str(column.fault(0, "is not a number. Choose another column."))
+            elif name:
+                unusable[name] = (
+                    f"The column {shorten(name)} has the role {role}. To make it a variable, "
+                    f"set {role_option(name, 'value')}."
+                )
+        return readings, refusals
+
+    def _is_auxiliary(self, column: Column, values: np.ndarray) -> bool:
+        """An identifier or a flag; or what never changes at a site, such as its height."""
+        if column.heading.reason in (BY_USER, BY_METADATA):
+            return False
+        if _keeps_books(column):
+            return True
+        known = np.isfinite(values)
+        sites, first, site = np.unique(
+            self.reports.sites[known], return_index=True, return_inverse=True
+        )
+        return known.sum() >= 2 * sites.size and bool(
+            (values[known] == values[known][first][site]).all()
+        )
+
+    def _unit_columns(self, measured: list[Column], main: Column | None) -> dict[Column, Column]:
+        """Each speaks for the column that it names, or the main one, or else the one before it."""
+        columns = self.sheet.columns
+        units, found = [c for c in columns if c.heading.role == "unit"], {}
+        for unit in units:
+            named = [c for c in measured if set(c.heading.words) < set(unit.heading.words)]
+            before = [c for c in columns[: columns.index(unit)] if c in measured]
+            sole = [main] if main and len(units) == 1 else []
+            for column in (named or sole or before)[-1:]:
+                found[column] = unit
+        return found
+
+    def _by_unit(
+        self, column: Column, units: Column | None, entries: np.ndarray
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        if units is None:
+            yield column.heading.unit, entries
+            return
+        codes, texts = units.distinct
+        codes = codes[self.rows[entries]]
+        kinds: dict[str, list[int]] = {}
+        for code in pd.unique(codes):
+            unit = "" if is_missing(texts[code]) else shorten(texts[code])
+            kinds.setdefault(next((k for k in kinds if same_unit(k, unit)), unit), []).append(code)
+        for unit, alike in kinds.items():
+            yield unit or column.heading.unit, entries[np.isin(codes, alike)]
+
+
+def _mains(columns: list[Column]) -> list[Column]:
+    said = [c for c in columns if c.heading.reason == BY_USER and c.heading.role == "value"]
+    named = [c for c in columns if any(re.fullmatch(_MEASURED, w) for w in c.heading.words)]
+    return said or named or (columns if len(columns) == 1 else [])
+
+
+def _keeps_books(column: Column) -> bool:
+    words = column.heading.words
+    return column.heading.hint == "station" or any(
+        re.fullmatch(_BOOKKEEPING, w) for w in words[-1:]
+    )
+
+
+def _wide(sheet: Sheet, times: Times, stations: list[StationTable], reading: ReadOptions) -> Piece:
+    """A column for each station."""
+    columns = [
+        c
+        for c in sheet.columns
+        if c.heading.role not in TIME_ROLES and c.heading.hint != "index"
+        if c.heading.role != "ignore" or c.heading.reason != BY_USER
+    ]
+    found, sites = look_up(sheet, [column.heading.name for column in columns], stations)
     columns = [column for column, row in zip(columns, found, strict=True) if row >= 0]
-    count = times.values.size
-    sites = _sites_at(space, np.repeat(found[found >= 0], count))
-    rows = np.tile(np.arange(count), len(columns))
-    records = _records(sheet, rows, sites, times.values[rows])
-    values = np.concatenate([numbers.values(column, sheet.notes) for column in columns])
+    timed = np.flatnonzero(np.isfinite(times.values))
+    rows = np.tile(timed, len(columns))
+    reports = _reports(sheet, rows, sites.take(np.repeat(found[found >= 0], timed.size)), times)
+    read = list(map(NumberReader(sheet, reading).read, columns))
+    values = np.concatenate([readings.values[timed] for readings in read])
+    at = np.concatenate([r.faults[0].at[timed] if r.faults else timed < 0 for r in read])
+    fault = Fault(at, lambda entry: read[entry // timed.size].faults[0].error(int(rows[entry])))
     units = {column.heading.unit for column in columns}
-    if len(units - {""}) > 1:
+    if not all(same_unit(unit, max(units)) for unit in units - {""}):
         raise InputError(
             f"The columns of {sheet.origin} are in {listing(sorted(units))}. Use one unit."
         )
-    return _piece(sheet.name, max(units), records, np.arange(rows.size), lambda: values, times)
+    notes: list[str] = []
+    if reading.guesses_missing:
+        values = without_codes(values, sheet.origin, notes)
+    readings = Readings(values, (fault, *_at_rows(times.faults, rows)))
+    entries = np.arange(rows.size)
+    return reports.piece(sheet.name, entries, readings, reading, units=max(units), notes=(*notes,))
 
 
 def _joined_by_name(pieces: list[Piece]) -> list[Piece]:
@@ -286,59 +325,3 @@ def _joined_by_name(pieces: list[Piece]) -> list[Piece]:
         consecutive = len(series) > 1 and np.unique(times).size > 0.75 * times.size
         joined.append(replace(piece, name=stem) if consecutive else piece)
     return joined
-
-
-def _piece(
-    name: str,
-    unit: str,
-    records: _Records,
-    chosen: np.ndarray,
-    values: Callable[[], np.ndarray],
-    times: Times,
-) -> Piece:
-    """Values stay a list, because rows that share no site or time would make a vast array."""
-
-    @cache
-    def checked() -> tuple[np.ndarray, np.ndarray]:
-        numbers = values()
-        known = chosen[np.isfinite(numbers[chosen])]
-        _check_repeats(name, records, known, numbers)
-        return known, numbers[known]
-
-    def read(steps: np.ndarray, level: int, where: tuple[np.ndarray, ...]) -> np.ndarray:
-        known, numbers = checked()
-        keep, slots = records.layers[known] == level, []
-        for wanted, index in zip((steps, *where), (records.steps, *records.places), strict=True):
-            slots.append(np.minimum(np.searchsorted(wanted, index[known]), wanted.size - 1))
-            keep &= wanted[slots[-1]] == index[known]
-        block = np.full([index.size for index in (steps, *where)], np.nan)
-        block[tuple(slot[keep] for slot in slots)] = numbers[keep]
-        return block
-
-    origin = records.sheet.origin
-    return Piece(
-        name, origin, records.space, records.times, times.clock, records.levels, read, unit
-    )
-
-
-def _check_repeats(name: str, records: _Records, known: np.ndarray, values: np.ndarray) -> None:
-    keys = np.stack([key[known] for key in (records.steps, records.layers, *records.places)])
-    order = np.lexsort(keys)
-    same_point = ~np.diff(keys[:, order], axis=1).any(axis=0)
-    first, second = known[order][:-1], known[order][1:]
-    clashes = np.flatnonzero(same_point & (values[first] != values[second]))
-    if not clashes.size:
-        return
-    clash = clashes[np.argmin(records.rows[second[clashes]])]
-    pair = [first[clash], second[clash]]
-    early, late = records.sheet.columns[0].rows[records.rows[pair]]
-    shown = " and ".join(f"{value:.10g}" for value in values[pair])
-    if early == late:
-        raise InputError(
-            f"{records.sheet.origin}, row {late}: two stations at one position have different "
-            f"values ({shown}). Correct the station table, or remove one of them."
-        )
-    raise InputError(
-        f"{records.sheet.origin}, row {late} is a duplicate of row {early}: the same place and "
-        f"time, but different values of {shorten(name)} ({shown}). Remove or correct one of them."
-    )

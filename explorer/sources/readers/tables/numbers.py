@@ -6,8 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from explorer.sources.readers.reports import Fault, Readings
 from explorer.sources.readers.tables.columns import Column, Sheet
-from kernels.errors import InputError
+from explorer.sources.selecting.selection import TIME_ROLES, ReadOptions
+from explorer.sources.wording import shorten
+from kernels.options import keywords
 
 _MISSING = re.compile(
     r"[-–—−.?*/_]*|n\.?/?[ad]\.?|[-+]?nan|nat|null|none|nil|missing|miss|m|no ?data|unknown|<na>|"
@@ -28,8 +31,10 @@ _ANGLE = re.compile(
     r"(?:(\d+(?:[.,]\d+)?)\s*(?:\"|′′|''|”)?)?)?\s*([NSEW]?)",
     re.IGNORECASE,
 )
-_SENTINELS = (-99999, -9999.9, -9999, -999.99, -999.9, -999, -99.99, -99.9, -99)
-_HIGH_SENTINELS = (999, 999.9, 9999, 9999.9, 99999, 999999, 1e15, 1e20, 9.96921e36)
+_COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split()  # noqa: SIM905
+_NO_BEARING = ("CALM", "VRB", "VAR", "VARIABLE", "C", "CV")
+_PADDED_WITH_FLAG = re.compile(r"[-+]?0\d+,\w")
+_WITH_FLAG = re.compile(r"[-+]?(\d{3,}),\w")
 
 
 def is_missing(text: str) -> bool:
@@ -57,11 +62,36 @@ def _marks_shown(texts: list[str]) -> set[str]:
     return {mark for found in readings if len(found) == 1 for mark in found}
 
 
+def is_numeric(column: Column) -> bool:
+    """Whether the column is meant to hold numbers, even if some cells do not."""
+    if column.cells.dtype.kind == "f":
+        return bool(np.isfinite(column.cells).any())
+    texts = [text for text in column.examples if not is_missing(text)]
+    numbers = sum(
+        bool(re.match(r"[-+<>$€£]?\s?[.,]?\d[^A-Za-z]*([eEdD].{1,4}|,.)?$", _tidy(t)))
+        for t in texts
+    )
+    with_units = sum(bool(re.match(r"[-+]?[\d.,]+ \S+$", text)) for text in texts)
+    return 2 * (numbers + with_units) > len(texts) or _is_compass(column)
+
+
+def _is_compass(column: Column) -> bool:
+    texts = {text.upper() for text in column.examples if not is_missing(text)} - {*_NO_BEARING}
+    named = any(re.search(r"dir|^wd|^dd", word) for word in column.heading.words)
+    return bool(texts) and texts <= {*_COMPASS} and (named or any(len(t) == 3 for t in texts))
+
+
+def looks_like_degrees(text: str) -> bool:
+    return not np.isnan(_degrees(text))
+
+
 class NumberReader:
     """Reads a sheet's columns, using the whole sheet to tell what 1,234 means."""
 
-    def __init__(self, sheet: Sheet, decimal: str | None) -> None:
-        self.sheet, self.decimal = sheet, decimal
+    def __init__(self, sheet: Sheet, reading: ReadOptions) -> None:
+        self.sheet, self.decimal = sheet, reading.decimal
+        self._missing_words = {code.casefold() for code in reading.missing}
+        self._missing_numbers = reading.missing_numbers
 
     @cached_property
     def _has_commas(self) -> bool:
@@ -70,33 +100,61 @@ class NumberReader:
 
     @cached_property
     def _sheet_marks(self) -> set[str]:
-        return {mark for c in self.sheet.columns for mark in _marks_shown(c.examples())}
+        return {mark for c in self.sheet.columns for mark in _marks_shown(c.examples)}
 
-    def read(self, column: Column) -> np.ndarray:
-        """NaN where a cell is missing."""
+    def read(self, column: Column) -> Readings:
+        """NaN where a cell is missing or at fault. The user's codes apply to values alone."""
+        values, faults = self._read(column)
+        missing = ~np.isfinite(values)
+        if column.heading.role not in (*TIME_ROLES, "lon", "lat", "x", "y", "level"):
+            missing |= np.isin(values, self._missing_numbers)
+        return Readings(np.where(missing, np.nan, values), faults)
+
+    def _read(self, column: Column) -> Readings:
         if column.cells.dtype.kind == "f":
-            return np.where(np.isfinite(column.cells), column.cells, np.nan)
+            return Readings(column.cells)
         plain = self.decimal != "," and not self._has_commas
         if plain and "_" not in "".join(column.cells):  # Python would read 1_0 as 10
             with suppress(ValueError):
-                values = np.where(column.cells == "", "nan", column.cells).astype(float)
-                return np.where(np.isfinite(values), values, np.nan)
-        codes, texts = column.distinct()
+                return Readings(np.where(column.cells == "", "nan", column.cells).astype(float))
+        codes, texts = column.distinct
+        if _is_compass(column):
+            bearings = {point: 22.5 * k for k, point in enumerate(_COMPASS)}
+            return Readings(np.array([bearings.get(text.upper(), np.nan) for text in texts])[codes])
         marks = {self.decimal} if self.decimal else {"."} if plain else _marks_shown(texts)
-        values = np.full(len(texts), np.nan)
+        flagged = self._has_flags(column)
+        values, problems = np.full(len(texts), np.nan), {}
         for code, text in enumerate(texts):
-            if not is_missing(text):
-                try:
-                    values[code] = self._number(_tidy(text), marks)
-                except ValueError as problem:
-                    raise column.fault(int(np.argmax(codes == code)), str(problem)) from None
-        return np.where(np.isfinite(values), values, np.nan)[codes]
+            if is_missing(text) or text.casefold() in self._missing_words:
+                continue
+            try:
+                if flagged:
+                    raise ValueError(
+                        "looks like a number and a quality flag, not like a decimal comma. Split "
+                        "the column, and scale the number as its producer says."
+                    )
+                values[code] = self._number(_tidy(text), marks)
+            except ValueError as problem:
+                problems[code] = str(problem)
+        at = np.isin(codes, list(problems))
+        fault = Fault(at, lambda row: column.fault(row, problems[codes[row]]))
+        return Readings(values[codes], (fault,) if problems else ())
+
+    def _has_flags(self, column: Column) -> bool:
+        """As in +0200,1: digits of a fixed width, where other columns have decimal points."""
+        texts = [text for text in column.examples if not is_missing(text)]
+        found = [_WITH_FLAG.fullmatch(text) for text in texts]
+        if not found or not all(found) or len({len(match[1]) for match in found if match}) > 1:
+            return False
+        padded = any(map(_PADDED_WITH_FLAG.fullmatch, texts))
+        return padded or (not self.decimal and "." in self._sheet_marks)
 
     def _number(self, text: str, marks: set[str]) -> float:
         readings = _readings(text)
         if not readings:
             raise ValueError(
-                "is not a number. Correct it, or leave the cell empty if it is missing."
+                "is not a number. Correct it; if it means missing, set "
+                f"{keywords({'missing': shorten(text, 30)})}."
             )
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
@@ -108,43 +166,17 @@ class NumberReader:
             return readings[next(iter(marks))]
         raise ValueError(
             f"could be {readings['.']:g} or {readings[',']:g}. Say which mark is the decimal one, "
-            "with --decimal . or --decimal ,"
+            'with `decimal="."` or `decimal=","`.'
         )
 
-    def is_numeric(self, column: Column) -> bool:
-        """Whether the column is meant to hold numbers, even if a few cells do not."""
-        texts = [text for text in column.examples() if not is_missing(text)]
-        return 2 * sum(bool(re.match(r"[-+<>$€£]?\s?[.,]?\d", _tidy(t))) for t in texts) > len(
-            texts
-        )
-
-    def values(self, column: Column, notes: list[str]) -> np.ndarray:
-        """As `read`, and codes such as −999 count as missing when far from every real value."""
-        values = self.read(column)
-        codes = np.array([*_SENTINELS, *_HIGH_SENTINELS])
-        suspect = np.isin(values, codes) | (np.abs(values) > 9.9e36)
-        real = values[~suspect & np.isfinite(values)]
-        if not suspect.any() or not real.size:
-            return values
-        spread = np.ptp(real)
-        far = suspect & ((values < real.min() - spread) | (values > real.max() + 5 * spread))
-        if far.any():
-            found = ", ".join(f"{code:g}" for code in np.unique(values[far]))
-            notes.append(f"{column.origin}: {found} is taken to mean missing.")
-        return np.where(far, np.nan, values)
-
-    def coordinate(self, column: Column) -> np.ndarray:
-        """As `read`, with no gaps. Degrees may have minutes, seconds and a hemisphere."""
-        try:
-            values = self.read(column)
-        except InputError:
-            if column.heading.role not in ("lon", "lat"):
-                raise
-            codes, texts = column.distinct()
-            values = np.array([_degrees(text) for text in texts])[codes]
-        if np.isnan(values).any():
-            problem = "is not a position or a time. Fill it in, or remove the row."
-            raise column.fault(int(np.argmax(np.isnan(values))), problem)
+    def position(self, column: Column) -> np.ndarray:
+        """NaN where there is none. Degrees may have minutes, seconds and a hemisphere."""
+        values, faults = self.read(column)
+        if faults and column.heading.role in ("lon", "lat"):
+            codes, texts = column.distinct
+            values = np.where(faults[0].at, np.array(list(map(_degrees, texts)))[codes], values)
+        elif faults and faults[0].at.mean() > 0.2:
+            raise faults[0].error(int(np.argmax(faults[0].at)))
         counted_back = re.fullmatch(
             r"(°|deg(rees?)?)?[ _]?(w|s|west|south)", column.heading.unit, re.I
         )

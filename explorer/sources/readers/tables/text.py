@@ -19,6 +19,7 @@ from explorer.sources.readers.tables.columns import (
     sheet_from_rows,
     too_many_cells,
     uncommented,
+    without_site_rows,
 )
 from explorer.sources.readers.tables.headings import heading_score
 from explorer.sources.selecting.selection import ReadOptions
@@ -41,7 +42,7 @@ def text_sheet(path: Path, origin: str, reading: ReadOptions, notes: list[str]) 
     text = _decode(path.read_bytes(), origin, reading.encoding, notes).rstrip("\x1a\0")
     if len(re.findall(r"[\x00-\x08]", text[:4096])) > 2:
         raise InputError(
-            f"{origin} is not netCDF, Zarr, xlsx or a text table. If it was downloaded, "
+            f"{origin} is not netCDF, GRIB, Zarr, xlsx or a text table. If it was downloaded, "
             "download it again; otherwise save it in one of those formats."
         )
     if "\r" in text:
@@ -71,11 +72,11 @@ def _decode(raw: bytes, origin: str, chosen: str | None, notes: list[str]) -> st
         if encoding:
             raise InputError(
                 f"{origin} is not valid {encoding} text. Save it again as UTF-8, or give the "
-                "right --encoding."
+                "right `encoding`."
             ) from None
     # Digits and separators are the same in every code page, so only names can be affected.
     notes.append(
-        f"{origin} is not UTF-8 and is read as cp1252. If names look wrong, set --encoding."
+        f"{origin} is not UTF-8 and is read as cp1252. If names look wrong, set `encoding`."
     )
     return raw.decode(errors="surrogateescape").translate(_ESCAPES_AS_CP1252)
 
@@ -111,6 +112,7 @@ def _separator_score(text: str, separator: str) -> tuple[int, bool, bool, int]:
         rows.extend(row for row in start if any(row[1]))
     if not rows:
         return 0, False, False, 0
+    rows = without_site_rows(rows)[0]
     position = header_position(rows)
     header = uncommented(rows[position][1])
     widths = Counter(len(cells) for _, cells in rows[position + 1 :]).most_common(1)

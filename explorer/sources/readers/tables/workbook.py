@@ -85,7 +85,8 @@ def _sheets(book: Any, origin: str, chosen: str | None) -> list[Sheet]:
                 raise
             faults.append(fault)
             continue
-        lists_stations = not (sheet.column("time") or sheet.column("date") or sheet.column("year"))
+        hints = {column.heading.hint for column in sheet.columns if column.heading.exact}
+        lists_stations = bool(hints & {"lat", "y"}) and not hints & {"time", "date", "year"}
         if chosen in (None, page.title) or lists_stations:
             sheets.append(replace(sheet, optional=len(pages) > 1 and chosen != page.title))
     if not sheets:

@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from explorer.sources.readers import arrays
+from explorer.sources.readers.grids import arrays
 from explorer.sources.selecting.selection import Selection
 from explorer.sources.source import load
 

@@ -328,7 +328,7 @@ def test_several_files(split, tmp_path):
     [
         (grid(hours=(9, 12)) + 1, "two different values for one place at 2019-01-13T09:00"),
         (grid(hours=(12,), lon=[0, 0.4, 0.8]), "its grid is"),
-        (grid(hours=(12,))["T"].assign_attrs(units="degC"), "its unit is K in a.nc but degC"),
+        (grid(hours=(12,))["T"].assign_attrs(units="degC"), "in both K and degC, in a.nc and b.nc"),
         (grid(hours=(12, 15)).convert_calendar("noleap"), "noleap calendar"),
     ],
     ids=["values", "grid", "unit", "calendar"],

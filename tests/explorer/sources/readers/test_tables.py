@@ -148,7 +148,7 @@ def test_an_ambiguous_date_names_its_row_and_the_option_settles_it(read):
 
 def test_an_ambiguous_number_names_its_row_and_the_option_settles_it(read):
     text = "x;y;time;z\n0;0;0;1,250\n1;0;0;2\n0;0;1;3\n1;0;1;4\n"
-    with pytest.raises(InputError, match=r"row 2: '1,250'.*could be 1250 or 1.25.*--decimal"):
+    with pytest.raises(InputError, match=r"row 2: '1,250'.*could be 1250 or 1.25.*`decimal="):
         read(text)
     assert read(text, decimal=",")["value"].values[0, 0, 0] == 1.25
     assert read(text, decimal=".")["value"].values[0, 0, 0] == 1250
@@ -163,7 +163,6 @@ def test_an_ambiguous_number_names_its_row_and_the_option_settles_it(read):
         ),
         (LONG.replace("5.75", "about 6"), "row 6: 'about 6' in the column 'pm' is not a number"),
         (LONG.replace("5.75", "5,75"), "row 6 has 6 cells, but the header has 5"),
-        (LONG.replace("-4.49", "", 1), "row 3: '' in the column 'lon'"),
         (LONG.replace("59.91", "159.91"), "row 4: '159.91'.* is not a latitude"),
         (LONG.replace("2021-01-13", "2021-02-30"), "row 5.* is not a day of the calendar"),
         (LONG.replace("2021-01-13 18:00", "soon", 1), "row 5: 'soon'.* is not a date"),
@@ -173,7 +172,7 @@ def test_an_ambiguous_number_names_its_row_and_the_option_settles_it(read):
             "row 5.* another order",
         ),
         (LONG.replace(",3.5", ',"3.5'), "row 4: .*quotation mark"),
-        ("x,y,time,z\n#DIV/0!,0,0,1\n1,0,0,2\n", "row 2: '#DIV/0!'"),
+        ("x,y,time,z\nabc,0,0,1\n1,0,0,2\n2,0,0,2\n", "row 2: 'abc'"),
         ("x,y,time,z,z\n0,0,0,1,2\n", "two columns named 'z'"),
         ("x,y,time,z\n", "no rows of data"),
         ("0,0,0,1\n1,0,0,2\n", "no time column"),

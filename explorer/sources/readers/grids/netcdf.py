@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 import netCDF4
 import numpy as np
 
-from explorer.sources.readers.arrays import StoredArray
-from explorer.sources.readers.gridded import add_arrays
+from explorer.sources.readers.grids.arrays import StoredArray
+from explorer.sources.readers.grids.layout import add_arrays
 from explorer.sources.readers.pieces import Contents
 from explorer.sources.selecting.selection import ReadOptions
 from explorer.sources.wording import shorten
@@ -86,6 +86,10 @@ def _attributes(item: Any) -> dict[str, Any]:
     return attrs
 
 
+def _is_prefilled(variable: Any) -> bool:
+    return "_FillValue" not in variable.ncattrs() and variable.get_fill_value() is not None
+
+
 def _arrays(file: _File, group: Any) -> dict[str, StoredArray]:
     arrays = {}
     groups = [step for step in group.path.split("/") if step]
@@ -100,6 +104,7 @@ def _arrays(file: _File, group: Any) -> dict[str, StoredArray]:
             _attributes(variable),
             partial(file.variable, groups, name),
             chunks if isinstance(chunks, list) else None,
+            prefilled=simple and variable.dtype.kind in "iu" and _is_prefilled(variable),
         )
     own = set(arrays)
     for child in group.groups.values():

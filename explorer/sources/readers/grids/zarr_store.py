@@ -4,15 +4,14 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from explorer.sources.readers.gridded import add_xarray
-from explorer.sources.readers.pieces import Contents, Reader
+from explorer.sources.readers.grids.layout import add_xarray
+from explorer.sources.readers.pieces import Contents
 from explorer.sources.selecting.selection import ReadOptions
 from explorer.sources.wording import shorten
 from kernels.errors import InputError
@@ -29,7 +28,6 @@ _CODEC_KEYS = ("compressor", "filters", "codecs", "index_codecs")
 def add_zarr(path: Path, origin: str, reading: ReadOptions, contents: Contents) -> None:
     import zarr
 
-    first = len(contents.pieces)
     with _plain_errors(origin):
         _check_store(path, origin)
         store = zarr.storage.LocalStore(path.resolve(), read_only=True)
@@ -41,15 +39,7 @@ def add_zarr(path: Path, origin: str, reading: ReadOptions, contents: Contents) 
             cache=False,
             create_default_indexes=False,
         )
-        add_xarray(dataset, origin, reading, contents)
-    contents.pieces[first:] = [
-        replace(piece, read=partial(_read, piece.read, origin)) for piece in contents.pieces[first:]
-    ]
-
-
-def _read(read: Reader, origin: str, *arguments: Any) -> Any:
-    with _plain_errors(origin):
-        return read(*arguments)
+        add_xarray(dataset, origin, reading, contents, partial(_plain_errors, origin))
 
 
 @contextmanager

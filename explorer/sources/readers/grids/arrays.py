@@ -1,9 +1,11 @@
 """Stored arrays: reading only the wanted part, then unpacking and masking it."""
 
 import itertools
+import re
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,16 @@ from kernels.errors import InputError
 
 # MERRA-2's, CMIP's and netCDF's own. Tools often keep them and drop the attribute that says so.
 _UNDECLARED_FILLS = (1e15, 1e20, 9.969209968386869e36)
-_DEFAULT_INTEGER_FILLS = {"i2": -32767, "i4": -2147483647}
+_DEFAULT_INTEGER_FILLS = {
+    "i1": -127,
+    "i2": -32767,
+    "i4": -2147483647,
+    "i8": -9223372036854775806,
+    "u1": 255,
+    "u2": 65535,
+    "u4": 4294967295,
+    "u8": 18446744073709551614,
+}
 _WINDOW_CELLS = 4_000_000
 
 
@@ -29,6 +40,8 @@ class StoredArray:
     attrs: Mapping[str, Any]
     opened: Callable[[], AbstractContextManager[Any]]
     chunks: Sequence[int] | None = None
+    prefilled: bool = False  # whether unwritten bytes hold netCDF's fill; other types always may
+    missing: Sequence[float] = ()  # further values that mean missing, once unpacked
 
     def text(self, attribute: str) -> str:
         return str(self.attrs.get(attribute, "")).strip()
@@ -36,6 +49,21 @@ class StoredArray:
     @property
     def long_dims(self) -> tuple[str, ...]:
         return tuple(dim for dim, size in zip(self.dims, self.shape, strict=True) if size != 1)
+
+    @property
+    def rank(self) -> int:
+        """Its number of dimensions, not counting one that runs along a text's characters."""
+        return len(self.dims) - (self.dtype == "S1" and len(self.dims) > 1)
+
+    @property
+    def time_units(self) -> str:
+        """Some models leave `units` empty, and describe their count of time instead."""
+        described = (self.text(key) for key in ("description", "long_name"))
+        counts = (text for text in described if re.fullmatch(r"\w+s since .+", text))
+        return self.text("units") or next(counts, "")
+
+    def length(self, dim: str) -> int:
+        return self.shape[self.dims.index(dim)]
 
     @property
     def precision(self) -> float:
@@ -54,9 +82,21 @@ class StoredArray:
             raw = np.asarray(array[...])
         if raw.dtype.kind in "iuf":
             plain = raw.dtype.kind == "f" and "scale_factor" not in self.attrs
+            plain = plain and "add_offset" not in self.attrs
             values = self.unpack(raw, ranged=False)
             raw = np.where(np.isnan(values), np.nan, as_written(raw)) if plain else values
         return np.atleast_1d(raw.squeeze())
+
+    def texts(self) -> np.ndarray:
+        """Strings, or rows of characters, as text along the first dimension."""
+        raw = self.whole()
+        if raw.dtype == "S1" and len(self.dims) == 2:
+            rows = raw.reshape(self.shape)
+            return np.array([b"".join(row).decode(errors="replace").strip() for row in rows])
+        if raw.dtype.kind == "f":
+            return np.array([f"{number:.15g}" for number in raw.flat])
+        decoded = (t.decode(errors="replace") if isinstance(t, bytes) else t for t in raw.flat)
+        return np.array([str(text).strip() for text in decoded])
 
     def take(self, indices: Mapping[str, np.ndarray]) -> np.ndarray:
         """Values at ascending `indices`, in their order of dimensions. Others are read at 0."""
@@ -82,35 +122,49 @@ class StoredArray:
     def unpack(self, raw: np.ndarray, ranged: bool = True) -> np.ndarray:
         """float64, with NaN for everything that the file marks as missing."""
         fills = np.concatenate([self._numbers(key) for key in ("_FillValue", "missing_value")])
-        values = raw.astype(float)
+        values = self._signed(raw.astype(float))
         if raw.dtype.kind == "f":
-            missing = ~np.isfinite(values)
-            for fill in (*fills[np.isfinite(fills)], *_UNDECLARED_FILLS):
-                missing |= np.abs(values - fill) <= 2e-7 * abs(fill)  # either may be float32
+            missing = ~np.isfinite(values) | _near(values, (*fills, *_UNDECLARED_FILLS))
         else:
-            default = _DEFAULT_INTEGER_FILLS.get(raw.dtype.str[1:], np.nan)
-            missing = np.isin(values, fills if fills.size else default)
-            if self.text("_Unsigned").lower() == "true":
-                values %= 2.0 ** (8 * raw.dtype.itemsize)
-                missing |= np.isin(values, fills)
+            missing = np.isin(values, self._signed(fills))
+            has_default = raw.dtype.itemsize > 1 or self.prefilled
+            if has_default and "_FillValue" not in self.attrs and not self._other_sign:
+                missing |= raw == _DEFAULT_INTEGER_FILLS[raw.dtype.str[1:]]
         scale, offset = self._numbers("scale_factor"), self._numbers("add_offset")
         unpacked = values * (scale[0] if scale.size else 1) + (offset[0] if offset.size else 0)
-        if ranged and "_Unsigned" not in self.attrs:
+        if ranged:
             missing |= self._out_of_range(values, unpacked)
+            missing |= _near(unpacked, self.missing, self.precision / 2)
         return np.where(missing, np.nan, unpacked)
+
+    @property
+    def _other_sign(self) -> bool:
+        return (self.dtype.kind, self.text("_Unsigned").lower()) in (("i", "true"), ("u", "false"))
+
+    def _signed(self, numbers: np.ndarray) -> np.ndarray:
+        """Stored integers with the sign that `_Unsigned` gives them."""
+        if not self._other_sign:
+            return numbers
+        span = 2.0 ** (8 * self.dtype.itemsize)
+        lowest = 0 if self.dtype.kind == "i" else -span / 2
+        return (numbers - lowest) % span + lowest
 
     def _out_of_range(self, packed: np.ndarray, unpacked: np.ndarray) -> np.ndarray:
         outside = np.zeros(packed.shape, bool)
-        for key, position, beyond in (
-            ("valid_min", 0, np.less),
-            ("valid_max", 0, np.greater),
-            ("valid_range", 0, np.less),
-            ("valid_range", 1, np.greater),
-        ):
-            if (bounds := self._numbers(key)).size > position:
-                # CF gives the range in packed units; older files give floats in real ones.
-                real = np.asarray(self.attrs[key]).dtype.kind == "f" and self.dtype.kind != "f"
-                outside |= beyond(unpacked if real else packed, bounds[position])
+        pair = self._numbers("valid_range").size == 2
+        keys = ("valid_range",) * 2 if pair else ("valid_min", "valid_max")
+        for key, position, beyond in zip(keys, (0, -1), (np.less, np.greater), strict=True):
+            if not (bounds := self._numbers(key)).size:
+                continue
+            written = np.asarray(self.attrs[key]).dtype
+            if self.dtype.kind == "f":
+                # A range in short integers is left over from packing that has been undone.
+                if not (written.kind in "iu" and written.itemsize <= 2):
+                    outside |= beyond(packed, self.dtype.type(bounds[position]))
+            elif written.kind == "f":  # CF gives the range in packed units; older files do not
+                outside |= beyond(unpacked, bounds[position])
+            else:
+                outside |= beyond(packed, self._signed(bounds)[position])
         return outside
 
     def _numbers(self, attribute: str) -> np.ndarray:
@@ -123,6 +177,17 @@ class StoredArray:
         size = int(np.prod(self.chunks or 1, dtype=float)) * max(self.dtype.itemsize, 1)
         remedy = "Save the file again with smaller chunks (nccopy -c)."
         check_bytes(f"One chunk of {self.name} unpacks to", size, MAX_CHUNK_BYTES, remedy)
+
+
+def in_memory(name: str, dims: tuple[str, ...], values: np.ndarray, **attrs: Any) -> StoredArray:
+    return StoredArray(name, dims, values.shape, values.dtype, attrs, partial(nullcontext, values))
+
+
+def _near(values: np.ndarray, codes: Sequence[float], slack: float = 0.0) -> np.ndarray:
+    found = np.zeros(values.shape, bool)
+    for code in filter(np.isfinite, codes):
+        found |= np.abs(values - code) <= slack + 2e-7 * abs(code)  # either may be float32
+    return found
 
 
 def _runs(index: np.ndarray, longest_gap: int, longest_span: int) -> list[slice]:

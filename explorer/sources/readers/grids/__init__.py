@@ -1,0 +1,1 @@
+"""Files of named arrays: netCDF, Zarr, GRIB and xarray's objects."""
