@@ -1,8 +1,8 @@
 """The Python interface: what the commands do, on files or on xarray and pandas objects.
 
 `data` is a path, an `xarray.Dataset` or `DataArray`, a `pandas.DataFrame`, or a list of them.
-`options` are the command line's flags as keywords: `variables`, `levels`, `wind`, `bbox`, `start`,
-`steps`, `model`, `form`, `sample` and so on. Bad input raises `InputError`, a `ValueError`.
+`options` are the command line's flags as keywords, which `help(fit)` lists. Bad input raises
+`InputError`, a `ValueError`.
 """
 
 from __future__ import annotations
@@ -10,6 +10,8 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from explorer.analysis import compare as _comparing
 from explorer.analysis.batch.interface import study, windows
@@ -19,7 +21,9 @@ from explorer.analysis.options import make_request, with_data
 from explorer.analysis.prepare import prepare
 from explorer.analysis.request import Request
 from explorer.analysis.result import Result
+from explorer.analysis.spelling import GROUPS, Start, documented
 from explorer.analysis.storage import read_json
+from explorer.sources.selecting.selection import ReadOptions, Selection
 from kernels.errors import InputError
 from kernels.models import Model, model_from_dict
 
@@ -42,11 +46,21 @@ __all__ = [
 ]
 
 
+@documented(Start, Selection, ReadOptions)
 def select(data: Any = None, **options: Any) -> xr.Dataset:
-    """The values that `fit` would read: `value` (variable, time, site), before any transform."""
+    """Read the values that `fit` would read, before any transform or coarsening.
+
+    data: A path, an xarray Dataset or DataArray, a DataFrame, or a list of them.
+    {options}
+
+    Returns a Dataset with `value` on (variable, time, site), and any `wind_u`, `wind_v` (m/s) and
+    `covariates`. Its `x` and `y` are in km and `t` in hours if `attrs["physical"]`, and otherwise
+    in the data's own units. It may be edited and passed back as `data`.
+    """
     return make_request(data, **options).load()
 
 
+@documented(*GROUPS)
 def fit(
     data: Any = None,
     *,
@@ -54,9 +68,17 @@ def fit(
     progress: OnProgress | None = None,
     **options: Any,
 ) -> Result:
-    """Fit a model and check it against the wind; or evaluate the model `at` without optimising.
+    """Fit a model by REML, and check its velocity against the wind, which the fit never sees.
 
-    `progress` is called with a `kernels.Progress` at each iteration.
+    data: A path, an xarray Dataset or DataArray, a DataFrame, a list of them, or what `select`
+        returned. Leave it out with `sample`.
+    at: A model or its dictionary, to evaluate without optimising. Geographic models are in km
+        and hours.
+    progress: Called with a `kernels.Progress` at each iteration. An error in it ends the fit.
+    {options}
+
+    Returns a `Result`. Its `velocity` and `wind` hold flat lists, (east, north) for each variable
+    in turn, in m/s for data in km and hours.
     """
     model = at if at is None or isinstance(at, Model) else model_from_dict(at)
     return run(make_request(data, **options), progress, model)
@@ -65,9 +87,15 @@ def fit(
 def compare(
     data: Any = None, *, models: Sequence[str] | None = None, forms: bool = False, **options: Any
 ) -> Comparison:
-    """Fit `models` (by default M1 to M5) to all steps but the last, and score their forecasts.
+    """Fit several models to all steps but the last, and score their forecasts of it.
 
-    With `forms`, compare one model's closed and gaussian forms, with and without decay.
+    data: As for `fit`.
+    models: Their names, such as ["M2", "M3"]. Default: all. With one variable M1 to M4 are one
+        model, which is listed as M1.
+    forms: Compare one model's closed and gaussian forms, with and without decay, instead.
+    options: Those of `fit`. Each goes to the models that have it.
+
+    Returns a `Comparison`, in which `comparison["M3"]` is one `Result`.
     """
     variants = _comparing.chosen_variants(make_request(data, **options), models, forms)
     return Comparison(tuple(_comparing.run_variants(variants)))
@@ -83,11 +111,20 @@ def predict(
     draws: int = 0,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Cokrige `ahead` steps (by default one) past the selection, or at `times`.
+    """Forecast, fill gaps or simulate from a fit, by cokriging.
 
-    Returns `prediction`, the 95% interval `lower` to `upper`, `sd`, and `draws` conditional
-    simulations. `sites` are pairs (lon, lat) or (x, y); by default, the data's own.
-    `data` is needed if the fit was of an object in memory, or if its files have moved.
+    result: The fit.
+    data: Its data again, if they were in memory or their files have moved.
+    ahead: How many steps to forecast past the selection. Default: 1. For stations a step is
+        their reporting interval.
+    times: One time or a list, written as in the data, to predict at instead.
+    sites: Shape (n, 2): longitude and latitude in degrees, or x and y. Default: the fit's own.
+    draws: How many conditional simulations to add.
+    seed: Of those simulations.
+
+    Returns a Dataset on (variable, time, site): `prediction` and the 95% interval `lower` to
+    `upper` in the data's unit, `sd` on the fitted scale, and `draws`, with `draw` first. A
+    coarsened fit predicts block means.
     """
     from explorer.analysis.prediction import predict_request
 
@@ -102,14 +139,28 @@ def diagnose(
     pair: tuple[int, int] = (0, 0),
     lags: Sequence[int] = (0, 1, 2),
 ) -> dict[str, xr.Dataset]:
-    """`residuals`, the last step's `forecast`, and empirical beside fitted correlations.
+    """Show where a fitted model matches its data and where it does not, on the fitted scale.
 
-    `lagged` holds maps for the variables `pair`, `lags` steps apart. With several variables,
-    `colocated` follows that pair through time, or the first two if `pair` names only one.
+    result: The fit.
+    data: Its data again, if they were in memory or their files have moved.
+    pair: The two variables to correlate, counted from 0.
+    lags: How many steps apart to correlate them.
+
+    Returns Datasets by name:
+    residuals: `value` and `residual` on (variable, time, site).
+    forecast: `forecast`, `truth`, `error` and `sd` of the last step, on (variable, site).
+    lagged: `empirical` and `fitted` correlations on (lag, hy, hx), in km for geographic data.
+        With a wind, `wind_hx` and `wind_hy` are where it would have put the peak.
+    colocated: With several variables, the `empirical` and `fitted` correlation of `pair` at one
+        site, on (time,); of the first two if `pair` names one variable twice.
     """
     from explorer.analysis import diagnostics
 
     request = _request_of(result, data)
+    if np.shape(pair) != (2,) or np.asarray(pair).dtype.kind not in "iu":
+        raise InputError(f"pair is {pair!r}. Give two variables by number, such as (0, 1).")
+    if np.ndim(lags) != 1 or np.asarray(lags).dtype.kind not in "iuf":
+        raise InputError(f"lags is {lags!r}. Give a list of numbers of steps, such as [0, 1, 2].")
     prepared = prepare(request.load(), request.preparation)
     if len(prepared.values) != result.model.n_variables:
         raise InputError("These data have other variables than the fit. Give those it was made of.")
@@ -126,7 +177,7 @@ def diagnose(
 
 
 def load(path: str | os.PathLike[str]) -> Result | Comparison:
-    """Open what `Result.save`, `Comparison.save`, `--out` or the app wrote."""
+    """Open the JSON file at `path` that `Result.save`, `Comparison.save`, --out or the app wrote."""
     return saved_from_dict(read_json(path))
 
 

@@ -1,6 +1,8 @@
 """The `lagrangian-explorer` command."""
 
 import sys
+import tempfile
+import traceback
 from collections.abc import Iterable, Sequence
 from importlib import import_module
 
@@ -11,7 +13,7 @@ from kernels.errors import InputError
 
 # Each is the function of that name in the module of that name in `explorer.commands`.
 COMMANDS = ("serve", "info", "fit", "compare", "predict", "windows", "study", "download")
-BAD_INPUT = 2
+FAULT, BAD_INPUT = 1, 2
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -30,6 +32,22 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _refuse(f"{error}. Check the path, its permissions and the free space on the disk.")
     except MemoryError:
         _refuse("Out of memory. Select a smaller box or fewer steps, or use --likelihood vecchia.")
+    except Exception as error:
+        say(f"Error: an unexpected {type(error).__name__}: {error}")
+        say(f"This is a fault of the program, which unusual input may have met. {_details()}")
+        sys.exit(FAULT)
+
+
+def _details() -> str:
+    """Keep the traceback in a file, for a report, and say where."""
+    try:
+        with tempfile.NamedTemporaryFile(
+            "w", encoding="utf-8", prefix="lagrangian-", suffix=".log", delete=False
+        ) as file:
+            file.write(traceback.format_exc())
+    except OSError:
+        return "Its details could not be saved."
+    return f"Its details are in {file.name}"
 
 
 def _build(names: Iterable[str]) -> typer.Typer:

@@ -21,10 +21,11 @@ from explorer.analysis.size import prepare_if_it_fits
 from explorer.analysis.storage import package_version
 from explorer.analysis.verdict import NO_PATTERN, as_sentence, listed
 from kernels.errors import InputError
+from kernels.inference.settings import FitSettings
 from kernels.points import Observations
 
 if TYPE_CHECKING:
-    from kernels import Fit, FitSettings, Model, Progress
+    from kernels import Fit, Model, Progress
 
 OnProgress = Callable[["Progress"], None]
 
@@ -52,11 +53,14 @@ def fit_prepared(
     at: Model | None = None,
 ) -> Result:
     """As `run`, for data that are already loaded."""
-    labels = prepared.labels
+    labels, notes = prepared.labels, list(prepared.dataset.attrs.get("notes", ()))
     request = replace(request, preparation=prepared.preparation)
     started = time.perf_counter()
     if at is None:
-        request = replace(request, settings=request.settings.for_variables(len(labels)))
+        asked, settings = request.settings.model, request.settings.for_variables(len(labels))
+        if asked not in (settings.model, FitSettings.model):
+            notes.append(f"With one variable {asked} is the same model as {settings.model}.")
+        request = replace(request, settings=settings)
         with _blas_threads(prepared):
             fit = kernels.fit(prepared.observations, request.settings, progress)
     elif at.n_variables == len(labels):
@@ -68,7 +72,7 @@ def fit_prepared(
         )
     seconds = time.perf_counter() - started
 
-    notes = [*prepared.dataset.attrs.get("notes", ()), *fit.notes]
+    notes += fit.notes
     score = None
     if request.preparation.holdout:
         from explorer.analysis.prediction import score_holdout

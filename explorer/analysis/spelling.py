@@ -5,11 +5,13 @@ A message names an option by its Python keyword in backticks: `levels`, `duplica
 """
 
 import ast
+import inspect
 import re
 import shlex
+import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from explorer.analysis.request import Preparation
 from explorer.sources.selecting.selection import ReadOptions, Selection
@@ -57,6 +59,26 @@ _NAMED = {
     "sites": Option("Sites", "", flag="--site", repeated=True, name="sites"),
     **OPTIONS,
 }
+
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def documented(*groups: type) -> Callable[[Function], Function]:
+    """Put those groups' options, with their help, where a docstring says {options}."""
+
+    def document(function: Function) -> Function:
+        entries = []
+        for named in (named for group in groups for named in declared(group).values()):
+            choices = [word for word in named.choices or () if word not in named.help]
+            text = f"{named.name}: {named.help_with_default}"
+            if choices:
+                text += f" One of {', '.join(map(repr, named.choices or ()))}."
+            entries.append(textwrap.fill(text, 92, subsequent_indent="    "))
+        function.__doc__ = (inspect.getdoc(function) or "").replace("{options}", "\n".join(entries))
+        return function
+
+    return document
 
 
 def for_command_line(message: str) -> str:

@@ -1,11 +1,14 @@
 import re
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from explorer import api
+from explorer.analysis.comparison import ComparedFit
+from explorer.analysis.spelling import OPTIONS
 from support.drift import BOTH, MARGINAL, ONE, TRUTH, drifting
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -40,6 +43,28 @@ def test_a_selection_can_stand_in_for_the_fits_data():
     result = api.fit(drifting(), **BOTH, steps=4, at=TRUTH)
     selected = api.select(drifting(), **BOTH, steps=4)
     assert api.predict(result, selected).equals(api.predict(result, drifting()))
+
+
+def test_help_lists_every_option():
+    assert all(f"\n{name}: " in api.fit.__doc__ for name in OPTIONS)
+    assert "\nbbox: " in api.select.__doc__ and "\nmodel: " not in api.select.__doc__
+
+
+def test_a_notebook_gets_tables_in_which_names_stay_text():
+    data = drifting(side=4).rename(smoke="<img src=x>")
+    result = api.fit(data, **ONE | {"variables": "<img src=x>"}, holdout=True, at=MARGINAL)
+    comparison = api.Comparison((ComparedFit("<b>", result), ComparedFit("M5", error="<i>")))
+    for shown in (result, comparison):
+        page = ElementTree.fromstring(shown._repr_html_().replace("<br>", "<br/>"))
+        assert not {"img", "b", "i"} & {element.tag for element in page.iter()}
+        assert "<img src=x>" in "".join(page.itertext()) and page.find("table") is not None
+    assert f"[{result.loglik:,.1f}]" in [cell.text for cell in page.iter("td")]
+
+
+def test_a_fit_is_named_by_what_was_fitted():
+    options = {"fixed": {"decay_rate": 0.1}, "remove_site_means": True, "transform": "log"}
+    name = api.fit(drifting(side=4, steps=3), **ONE, **options).name
+    assert name == "M1, closed form with decay; log, site means removed, held decay_rate=0.1"
 
 
 def test_misuse_is_named():

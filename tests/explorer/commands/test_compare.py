@@ -100,8 +100,11 @@ def test_settings_go_only_to_the_models_that_have_them(path):
     assert settings["M5"].procedure == "joint"
 
 
-def test_one_variable_has_two_distinct_models(path):
+def test_one_variable_has_two_distinct_models_and_says_so(path, monkeypatch):
     assert list(model_variants(make_request(path, variables="smoke", levels=900))) == ["M1", "M5"]
+    fits_in_turn(monkeypatch, {})
+    said = command("compare", path, *ONE_FLAGS, "--models", "M2").out
+    assert "With one variable, M1, M2, M3 and M4 are one model, listed as M1." in said
 
 
 @pytest.mark.parametrize("flags", ["--models M1,M9", "--models M1 --forms", "--model M5 --forms"])

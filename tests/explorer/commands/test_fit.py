@@ -145,6 +145,9 @@ def test_plain_data_keep_their_units(reference):
         ("drift.nc --var smoke --heights low,high", "--heights 0.7,1.2"),
         ("drift.nc --var smoke --heights 1,2,3", "heights"),
         ("drift.nc --var smoke --time-origin soon", "estimate"),
+        ("drift.nc --var smoke --coarsen 0", "--coarsen is 0"),
+        ("drift.nc --var smoke --coarsen fine", "--coarsen auto"),
+        ("drift.nc --var smoke --coarsen 3", "at most --coarsen 2"),
         ("drift.nc --preset paper", "download"),
         ("drift.nc --var smoke --at absent.json", "Cannot read absent.json"),
         ("drift.nc --var smoke --at drift.nc", "not valid JSON"),
@@ -176,6 +179,14 @@ def test_a_result_survives_its_folder_vanishing(folder, monkeypatch):
     outcome = command("fit", "drift.nc", *ONE_FLAGS, "--at", "one.json", "--out", "usb/fit.json")
     assert api.load(outcome.refusal().split("kept in ")[1].strip()).n == 245
     assert "Log-likelihood" in outcome.out
+
+
+def test_a_fault_of_the_program_keeps_its_traceback_in_a_file(folder, monkeypatch):
+    monkeypatch.setattr(kernels, "fit", lambda *_: [][0])
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    outcome = command("fit", "drift.nc", *ONE_FLAGS)
+    assert outcome.status == 1 and "IndexError" in outcome.err and "Traceback" not in outcome.err
+    assert "[][0]" in Path(outcome.err.split("details are in ")[1].strip()).read_text()
 
 
 def test_names_from_a_file_cannot_drive_the_terminal():
