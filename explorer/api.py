@@ -24,8 +24,10 @@ from explorer.analysis.result import Result
 from explorer.analysis.spelling import GROUPS, Start, documented
 from explorer.analysis.storage import read_json
 from explorer.sources.selecting.selection import ReadOptions, Selection
+from kernels.checks import check_choice
 from kernels.errors import InputError
 from kernels.models import Model, model_from_dict
+from kernels.options import declared
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,7 +41,10 @@ __all__ = [
     "diagnose",
     "fit",
     "load",
+    "motion",
+    "plot",
     "predict",
+    "save_plot",
     "select",
     "study",
     "windows",
@@ -82,6 +87,26 @@ def fit(
     """
     model = at if at is None or isinstance(at, Model) else model_from_dict(at)
     return run(make_request(data, **options), progress, model)
+
+
+@documented(Start, Selection, ReadOptions)
+def motion(data: Any = None, *, transform: str | None = None, **options: Any) -> xr.Dataset:
+    """Map how a gridded tracer moved, cell by cell, from the tracer alone.
+
+    data: As for `fit`: a grid with three steps or more.
+    transform: Applied to the values first: none, log or sqrt.
+    {options}
+
+    Returns a Dataset on (variable, lat, lon), at the input's own cells: the velocity `u` and `v`
+    in m/s east and north, its standard errors `u_se` and `v_se`, and any `wind_u` and `wind_v`.
+    `attrs["summary"]` compares the two in words. Plain coordinates give (variable, y, x).
+    """
+    from explorer.analysis.motion import motion_of
+
+    for name in options:
+        known = [key for group in (Start, Selection, ReadOptions) for key in declared(group)]
+        check_choice("option", name, known)
+    return motion_of(make_request(data, transform=transform, **options))
 
 
 def compare(
@@ -176,8 +201,36 @@ def diagnose(
     return found
 
 
+def plot(thing: Any, **options: Any) -> Any:
+    """Draw what these functions return, as a HoloViews object for Bokeh or Matplotlib.
+
+    thing: A `Result`, a `Comparison`, a list or dictionary of results, or what `select`,
+        `motion`, `predict` or `diagnose` returned.
+    motion: With a result: what `motion` returned, to add its local fits as a second cloud.
+    show: With a result, "velocities" or "levels"; with diagnostics, one of their names.
+    variable: With maps: which variable to draw.
+    step: With a selection, a prediction or residuals: which step to draw, counted from 0.
+    difference: With motion: draw the estimate less the wind.
+    """
+    from explorer import plots
+
+    return plots.plot(thing, **options)
+
+
+def save_plot(thing: Any, path: str | os.PathLike[str], **options: Any) -> None:
+    """Write the figure that `plot` draws to a file.
+
+    thing: As for `plot`.
+    path: A name that ends in .png, .svg or .pdf.
+    options: Those of `plot`, and the figure's `width` and `height` in millimetres.
+    """
+    from explorer import plots
+
+    plots.save(thing, path, **options)
+
+
 def load(path: str | os.PathLike[str]) -> Result | Comparison:
-    """Open the JSON file at `path` that `Result.save`, `Comparison.save`, --out or the app wrote."""
+    """Open the JSON file at `path` that `save`, the commands or the app wrote."""
     return saved_from_dict(read_json(path))
 
 

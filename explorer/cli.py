@@ -12,7 +12,7 @@ from explorer.commands.output import say
 from kernels.errors import InputError
 
 # Each is the function of that name in the module of that name in `explorer.commands`.
-COMMANDS = ("serve", "info", "fit", "compare", "predict", "windows", "study", "download")
+COMMANDS = ("serve", "info", "fit", "motion", "compare", "predict", "windows", "study", "download")
 FAULT, BAD_INPUT = 1, 2
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from explorer.analysis.motion_grid import MapLayout, map_layout, on_even_steps
 from explorer.analysis.motion_summary import summarise, wind_scores
-from explorer.analysis.prepare import _transformed as transformed
+from explorer.analysis.prepare import transformed
 from explorer.analysis.storage import package_version
 from explorer.analysis.wind import MS_PER_KMH
 from kernels.errors import InputError

@@ -149,7 +149,7 @@ def prepare(dataset: xr.Dataset, preparation: Preparation, unseen_steps: int = 0
     The last `unseen_steps` only supply covariates to a forecast.
     """
     dataset = native = _mended_after_slicing(dataset)
-    values = native_values = _transformed(dataset, preparation.transform)
+    values = native_values = transformed(dataset, preparation.transform)
     if "covariates" in dataset:
         values = np.where(np.isfinite(dataset["covariates"].values).all(axis=1), values, np.nan)
     steps = steps_of(dataset)
@@ -213,7 +213,7 @@ def _mended_after_slicing(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def _transformed(dataset: xr.Dataset, transform: str) -> np.ndarray:
+def transformed(dataset: xr.Dataset, transform: str) -> np.ndarray:
     values = dataset["value"].values
     if transform == "none":
         return values

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from kernels.motion.gaps import bridged
+
 FACTORS = np.arange(16) / 10
 MIN_VALUES = 30
 # More arrivals than this make the figures no surer, only slower.
 _ENOUGH_VALUES = 60_000
-_FILL_SWEEPS = 20
 _RIM = 8  # cells that repeat the edge, over which the spline forgets its own end
 
 
@@ -44,7 +45,7 @@ class CarryTest:
         self._present = np.isfinite(self._values)
         self._pairs = np.flatnonzero(self._present[:-1].any((1, 2)) & self._present[1:].any((1, 2)))
         self._splines = {
-            step: ndimage.spline_filter(np.pad(_filled(self._values[step]), _RIM, "edge"))
+            step: ndimage.spline_filter(np.pad(bridged(self._values[step]), _RIM, "edge"))
             for step in self._pairs
         }
 
@@ -96,15 +97,3 @@ class CarryTest:
 
 def _linear(field: np.ndarray, points: np.ndarray) -> np.ndarray:
     return ndimage.map_coordinates(field, points, order=1, mode="nearest")
-
-
-def _filled(field: np.ndarray) -> np.ndarray:
-    """Gaps bridged smoothly, so that the spline does not ring beside them."""
-    gaps = ~np.isfinite(field)
-    if not gaps.any():
-        return field
-    nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
-    field = field[*nearest]
-    for _ in range(_FILL_SWEEPS):
-        field[gaps] = ndimage.uniform_filter(field, 3, mode="nearest")[gaps]
-    return field

@@ -8,6 +8,7 @@ import pytest
 
 from explorer import api
 from explorer.analysis.comparison import ComparedFit
+from explorer.analysis.motion import estimate_motion
 from explorer.analysis.spelling import OPTIONS
 from support.drift import BOTH, MARGINAL, ONE, TRUTH, drifting
 
@@ -43,6 +44,17 @@ def test_a_selection_can_stand_in_for_the_fits_data():
     result = api.fit(drifting(), **BOTH, steps=4, at=TRUTH)
     selected = api.select(drifting(), **BOTH, steps=4)
     assert api.predict(result, selected).equals(api.predict(result, drifting()))
+
+
+def test_motion_and_plots_are_reached_from_here():
+    selected = api.select(drifting(side=10, steps=3), **ONE | {"variables": "soot"})
+    found = api.motion(drifting(side=10, steps=3), **ONE | {"variables": "soot"}, transform="log")
+    assert found.equals(estimate_motion(selected, "log"))
+    with pytest.raises(api.InputError, match="Unknown option 'model'"):
+        api.motion(drifting(), model="M2")
+    result = api.fit(drifting(side=4), **ONE, at=MARGINAL)
+    assert type(result.plot()) is type(api.plot(result))
+    assert type(result.plot()).__module__.startswith("holoviews")
 
 
 def test_help_lists_every_option():

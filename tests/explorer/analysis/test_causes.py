@@ -46,7 +46,7 @@ def test_the_wind_is_in_true_metres_at_each_latitude():
 
 
 def test_standing_detail_calls_for_block_means():
-    (cause,) = judged(blown(detail=0.3), steps=3).causes
+    cause = judged(blown(detail=0.3), steps=3).causes[0]
     assert (cause.kind, cause.options) == ("scale", {"coarsen": 2})
     assert cause.applied_to(make_request("a.nc")) == make_request("a.nc", coarsen=2)
 
@@ -88,8 +88,8 @@ def test_noise_has_no_pattern_and_no_velocity():
 
 
 def test_noise_beside_a_pattern_is_named():
-    data = blown(side=6)
-    data["hiss"] = data["dust"].copy(data=np.random.default_rng(0).standard_normal((1, 4, 6, 6)))
+    data = blown(side=5, steps=3)
+    data["hiss"] = data["dust"].copy(data=np.random.default_rng(0).standard_normal((1, 3, 5, 5)))
     held = {"smoothness": 2.5, "sigma_v": 0}
     result = api.fit(data, **DUST | {"variables": ["dust", "hiss"]}, model="M1", fixed=held)
     assert (result.has_pattern, result.velocity.resolved) == (True, (True, False))

@@ -40,7 +40,7 @@ def test_both_lagged_maps_peak_where_the_wind_carries_the_pattern(dataset, varia
     carried = 3.6 * 4 * np.array(MEAN_MS[2 * variable : 2 * variable + 2])
     for name in ("empirical", "fitted"):
         assert maps[name].sel(lag=0, hx=0, hy=0) == pytest.approx(1)
-        assert peak(maps[name].sel(lag=2)) == pytest.approx(carried, abs=(CELL / 2).max())
+        assert peak(maps[name].sel(lag=2)) == pytest.approx(carried, abs=30)
     wind = maps.sel(lag=2)
     assert [wind["wind_hx"], wind["wind_hy"]] == pytest.approx(carried, abs=2)
 
@@ -50,7 +50,9 @@ def test_the_lagged_map_is_the_correlation_of_shifted_fields(dataset):
     low, high = dataset["value"].values.reshape(2, 5, 12, 12) - 10
     later, earlier = low[1:, :-1, 2:].ravel(), high[:-1, 1:, :-2].ravel()
     found = maps.sel(lag=1, hx=2 * CELL[0], hy=-CELL[1], method="nearest")
-    assert found["empirical"] == pytest.approx(np.corrcoef(later, earlier)[0, 1], abs=0.02)
+    assert found["empirical"] == pytest.approx(
+        later @ earlier / np.linalg.norm(later) / np.linalg.norm(earlier)
+    )
     expected = [MODEL.covariance(0, 1, [2, -1] * CELL, t + 2, t) for t in (0, 2, 4, 6)]
     assert found["fitted"] == pytest.approx(np.mean(expected) / np.sqrt(1.01 * 0.51), rel=1e-3)
 

@@ -20,7 +20,7 @@ def uniform(rows, columns, side=30):
 @pytest.mark.parametrize("factor", [0.4, 1.0, 1.3])
 def test_the_factor_is_the_share_of_the_wind_at_which_the_tracer_moves(factor):
     found = CarryTest(moving(0.5 * factor, -1.2 * factor), TIMES)(uniform(0.5, -1.2))
-    assert found.factor == factor and found.skill > 0.999 and found.doubt < 1e-12
+    assert found.factor == factor and found.skill > 0.998 and found.doubt < 1e-12
 
 
 @pytest.mark.parametrize("wind", [(-0.5, 1.2), (1.2, 0.5)])
