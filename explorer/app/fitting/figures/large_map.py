@@ -13,15 +13,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import panel as pn
-import param
 from bokeh.events import SelectionGeometry
 from bokeh.models import BoxSelectTool, LinearColorMapper, PanTool, WheelZoomTool
 
 from explorer.analysis.spelling import for_app
+from explorer.app.fitting.figures.components import Scrubber
 from explorer.app.fitting.figures.map_frames import MapFrame, MapReader, MapRecord, Sight
 from explorer.app.fitting.figures.plate_grid import HEADING_PIXELS
-from explorer.app.fitting.figures.plate_view import USUAL_HEIGHT, MakePlate, PlateView, beside
-from explorer.app.shell.component import Component, joined
+from explorer.app.fitting.figures.plate_view import USUAL_HEIGHT, MakePlate, PlateView
 from explorer.plots import captions, colours, maps
 from explorer.plots.field import Window
 from explorer.plots.plate import KeyEntry
@@ -37,41 +36,6 @@ _SCRUBBER_PIXELS = 30
 _MOST_PIXELS = 2600
 
 
-class Scrubber(Component):
-    """The time slider, Play and the map's buttons. Its script also keeps the map's true shape."""
-
-    ground = param.Dict(default={}, doc="The figure's id, its extent and first view, the stamps.")
-    chosen = param.Dict(default={}, doc="The first and last selected step, and the box's extent.")
-    step = param.Integer(doc="The step on the map.")
-    offers = param.List(doc="Which of box and start may be chosen here.")
-
-    _esm = joined("shared.js") + beside("scrubber.js")
-    _stylesheets = [joined("shared.css") + beside("figures.css")]  # noqa: RUF012
-
-    def __init__(self, large_map: LargeMap, **params: Any) -> None:
-        super().__init__(large_map.store, sizing_mode="stretch_width", visible=False, **params)
-        self._map = large_map
-
-    def receive_look(self, changes: dict[str, Any]) -> None:
-        if changes.get("figure") != self.ground.get("figure"):
-            return
-        sight = self._map.sight
-        if changes.get("step") in range(len(self.ground["stamps"])):
-            sight = replace(sight, step=int(changes["step"]))
-        view = np.array(changes.get("view", ()), float)
-        if view.shape == (3, 2) and np.isfinite(view).all() and (np.diff(view[:2]) > 0).all():
-            x, y, _ = map(tuple, view.tolist())
-            width, height = view[2].clip(20, _MOST_PIXELS).astype(int).tolist()
-            sight = replace(sight, window=Window(x, y), width=width, height=height)
-        self._map.look(sight)
-
-    def receive_rescale(self, _: None) -> None:
-        self._map.rescale()
-
-    def receive_start(self, _: None) -> None:
-        self._map.start_here()
-
-
 class LargeMap(PlateView):
     """`on_box` hears of a box that is drawn, and `on_start` of a step that is to be the first."""
 
@@ -85,7 +49,7 @@ class LargeMap(PlateView):
         super().__init__(store, "map", height)
         self._on_box, self._on_start = on_box, on_start
         offers = [name for name, taker in (("box", on_box), ("start", on_start)) if taker]
-        self.scrubber = Scrubber(self, offers=offers)
+        self.scrubber = Scrubber(store, self._asked, self.rescale, self.start_here, offers=offers)
         self.layout.append(self.scrubber)
         self.sight = Sight()
         self._reader: MapReader | None = None
@@ -168,6 +132,17 @@ class LargeMap(PlateView):
         self._draw_choice()
         self.store.soon(self._catch_up)
         return figure
+
+    def _asked(self, changes: dict[str, Any]) -> None:
+        sight = self.sight
+        if self.record and changes.get("step") in range(len(self.record.stamps)):
+            sight = replace(sight, step=int(changes["step"]))
+        view = np.array(changes.get("view", ()), float)
+        if view.shape == (3, 2) and np.isfinite(view).all() and (np.diff(view[:2]) > 0).all():
+            x, y, _ = map(tuple, view.tolist())
+            width, height = view[2].clip(20, _MOST_PIXELS).astype(int).tolist()
+            sight = replace(sight, window=Window(x, y), width=width, height=height)
+        self.look(sight)
 
     def look(self, sight: Sight) -> None:
         self.sight = sight

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import base64
 import re
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import panel as pn
-import param
-from panel.custom import Child
 
 from explorer.analysis.spelling import for_app
+from explorer.app.fitting.figures.components import FigureFrame
 from explorer.app.fitting.figures.plate_grid import Figures, grid_of, rendered
-from explorer.app.shell.component import Component, joined
 from explorer.app.shell.view import Download
 from explorer.plots import paper
 from explorer.plots.backends import BOKEH, drawing
@@ -28,54 +24,8 @@ if TYPE_CHECKING:
     from explorer.plots.plate import KeyEntry, Plate
 
 MakePlate = Callable[[], "Plate"]
+_LOOKS = {"dashes": DASHES, "sizes": [paper.SMALLEST, paper.USUAL_WIDTH, paper.LARGEST]}
 USUAL_HEIGHT = "clamp(440px, 100vh - 170px, 1000px)"
-
-
-def beside(name: str) -> str:
-    return Path(__file__).with_name(name).read_text(encoding="utf-8")
-
-
-class FigureFrame(Component):
-    """`switched` hears of the switches, each {name, label, value} and, for a menu, options."""
-
-    heading = param.Dict(default={}, doc="The title and the caption.")
-    key = param.List(doc="The entries of the key.")
-    switches = param.List(doc="The figure's own options.")
-    problem = param.String(doc="Why there is no figure.")
-    busy = param.Boolean(doc="Whether another figure is on its way.")
-    looks = param.Dict(
-        default={"dashes": DASHES, "sizes": [paper.SMALLEST, paper.USUAL_WIDTH, paper.LARGEST]}
-    )
-    plot = Child()
-
-    _esm = joined("shared.js", "export.js") + beside("figure_frame.js")
-    _stylesheets = [joined("shared.css") + beside("figures.css")]  # noqa: RUF012
-
-    def __init__(self, view: PlateView, **params: Any) -> None:
-        super().__init__(view.store, sizing_mode="stretch_width", **params)
-        self._view = view
-
-    def receive_switch(self, change: list[Any]) -> None:
-        name, value = change
-        for switch in self.switches:
-            allowed = range(len(switch["options"])) if "options" in switch else (False, True)
-            if switch["name"] == name and value in allowed:
-                self._view.switched(name, value)
-                return
-
-    def receive_export(self, order: dict[str, Any]) -> None:
-        download = self._view.download(order["kind"], order["width"], order["height"])
-
-        def encoded() -> dict[str, str]:
-            content = download.make()
-            assert isinstance(content, bytes)
-            return {"file": download.filename, "content": base64.b64encode(content).decode()}
-
-        def failed(error: BaseException) -> None:
-            self._send_msg({})
-            self._store.report(error)
-
-        self._store.background(encoded, self._send_msg, failed)
 
 
 class PlateView(pn.viewable.Viewer):
@@ -88,7 +38,14 @@ class PlateView(pn.viewable.Viewer):
         super().__init__()
         self.store, self._name, self._height = store, name, height
         self._pane = pn.Column(sizing_mode="stretch_width", margin=0)
-        self.frame = FigureFrame(self, plot=self._pane, css_classes=[name.replace(" ", "-")])
+        self.frame = FigureFrame(
+            store,
+            self.switched,
+            self.download,
+            plot=self._pane,
+            looks=_LOOKS,
+            css_classes=[name.replace(" ", "-")],
+        )
         self.layout = pn.Column(self.frame, sizing_mode="stretch_width", margin=0)
         self.figures: Figures = {}
         self._identity: Hashable = None
@@ -160,7 +117,7 @@ class PlateView(pn.viewable.Viewer):
     def set_heading(self, title: str, caption: str) -> None:
         self.frame.heading = {"title": title, "caption": caption}
 
-    def set_key(self, key: list[KeyEntry] | Any) -> None:
+    def set_key(self, key: Sequence[KeyEntry]) -> None:
         self.frame.key = [asdict(entry) for entry in key]
 
     def prepare(self, make: MakePlate) -> None:
