@@ -97,10 +97,11 @@ class Tally(Watcher):
         count, left = f"[{self.done}/{self.total}]", self.total - self.done
         pace = (time.monotonic() - self._began) / (self.done - self._first)
         wait = f"; {duration(pace * left)} left" if left else ""
-        if outcome.fit is None:
+        stopped = outcome.fit is not None and not outcome.fit.converged
+        if outcome.error:
             self.note(f"{count} {outcome.key} failed: {outcome.error}")
-        elif not self._live or not outcome.fit.converged:
-            state = "converged" if outcome.fit.converged else "did not converge"
+        elif stopped or not self._live:
+            state = "did not converge" if stopped else "converged" if outcome.fit else "mapped"
             self.note(f"{count} {outcome.key} {state}{wait}")
         self.clear()
         if self._live and left and not self._quiet:
@@ -127,5 +128,5 @@ def carry_out(work: Work, folder: Path, running: Running, quiet: bool) -> None:
         raise typer.Exit(INTERRUPTED) from None
     print(summarise(journal).spelled(for_command_line))
     tally.note(f"Tables and figures are in {folder}. The app's Batches tab opens its {FILE_NAME}.")
-    if journal.outcomes and not any(outcome.fit for outcome in journal.outcomes.values()):
+    if journal.outcomes and all(outcome.error for outcome in journal.outcomes.values()):
         raise typer.Exit(ALL_FAILED)

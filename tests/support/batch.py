@@ -87,6 +87,24 @@ def blas_threads():
 
 
 @contextmanager
+def scheduler_in_this_process():
+    """Yields its address. Far quicker than new processes, which import and load everything anew."""
+    from distributed import LocalCluster
+    from threadpoolctl import threadpool_limits
+
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    local |= {"worker_dashboard_address": "127.0.0.1:0"}
+    local |= {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    with (
+        threadpool_limits(None),  # to undo the limit that each job sets
+        LocalCluster(
+            n_workers=1, threads_per_worker=1, processes=False, memory_limit=0, **local
+        ) as cluster,
+    ):
+        yield cluster.scheduler_address
+
+
+@contextmanager
 def dask_cluster(folder, n_workers=2):
     """Yields (address, scheduler process, worker processes). They all work in `folder`."""
     folder.mkdir()

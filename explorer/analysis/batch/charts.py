@@ -115,3 +115,8 @@ def on_one_scale(panels: Sequence[Boxes]) -> list[Boxes]:
 
 def numbers(values: Iterable[float | None]) -> np.ndarray:
     return np.array(list(values), float)
+
+
+def median(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None and np.isfinite(value)]
+    return float(np.median(known)) if known else None

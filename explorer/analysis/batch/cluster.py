@@ -12,14 +12,14 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from explorer.analysis.batch.options import Running
-from explorer.analysis.batch.outcome import Figures, Outcome
+from explorer.analysis.batch.outcome import Found, Outcome
 from explorer.analysis.storage import package_version
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-Job = tuple[str, Callable[[], Figures]]
+Job = tuple[str, Callable[[], Found]]
 
 _CONNECT_SECONDS = 15
 _POLL_SECONDS = 0.5
@@ -93,7 +93,7 @@ def completed(
             yield _collected(future, key)
 
 
-def attempt(key: str, work: Callable[[], Figures], version: str) -> Outcome:
+def attempt(key: str, work: Callable[[], Found], version: str) -> Outcome:
     """Runs on a worker. What goes wrong in the fit is its outcome; all else is raised."""
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
     from threadpoolctl import threadpool_limits
@@ -102,7 +102,7 @@ def attempt(key: str, work: Callable[[], Figures], version: str) -> Outcome:
         raise RuntimeError(f"a worker has lagrangian-explorer {package_version()}, not {version}")
     threadpool_limits(1)
     try:
-        return Outcome(key, version, fit=work().checked())
+        return Outcome.of(key, version, work())
     except ImportError:
         raise
     except InputError as error:

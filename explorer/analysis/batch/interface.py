@@ -51,6 +51,7 @@ def windows(
     alpha: float = Windowing.alpha,
     models: Sequence[str] | None = None,
     forms: bool = False,
+    motion: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     retry_failed: bool = False,
@@ -67,7 +68,9 @@ def windows(
 
     models = options.pop("model", None) or models
     names = model_names(models) if isinstance(models, str) else tuple(models) if models else None
-    windowing = Windowing(length, stride, bool(stationary), float(alpha), names, bool(forms))
+    windowing = Windowing(
+        length, stride, bool(stationary), float(alpha), names, bool(forms), bool(motion)
+    )
     running = Running(scheduler, workers, retry_failed)
     request = make_request(data, **options)
     unset = {name: None for name in ("start", "steps") if options.get(name) is None}

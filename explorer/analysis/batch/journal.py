@@ -1,6 +1,6 @@
 """A batch on disk, as JSON Lines: the plan, then one line for each fit as it ends.
 
-Lines are only ever appended, so a crash can damage nothing but the line being written. That line
+Fits are only ever appended, so a crash can damage nothing but the line being written. That line
 has no newline yet, and is ignored.
 """
 
@@ -23,7 +23,7 @@ from kernels.errors import InputError
 
 FILE_NAME = "batch.jsonl"
 FORMAT = "lagrangian-explorer/batch"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it only added fields, whose defaults are right for version 1
 MAX_BYTES = 300_000_000
 
 Plan = WindowsPlan | StudyPlan
@@ -59,10 +59,10 @@ class Journal:
             if line.strip():
                 with storage.damage_reported(f"batch's line {number}"):
                     outcome = storage.validated(Outcome, _parsed(line))
-                    if outcome.key not in keys or (outcome.fit is None) == (outcome.error is None):
+                    parts = outcome.fit, outcome.motion, outcome.error
+                    if outcome.key not in keys or sum(part is not None for part in parts) != 1:
                         raise InputError("it is not a result of this batch")
-                    if outcome.fit:
-                        plan.check(outcome.fit)
+                    plan.check(outcome)
                 outcomes[outcome.key] = outcome
         return cls(plan, outcomes)
 
@@ -73,20 +73,29 @@ class Writer:
     def __init__(self, path: Path, plan: Plan) -> None:
         self._path = path
         if not path.exists():
-            header = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": plan.kind}
-            write_atomically(path, _line(header | {"plan": asdict(plan)}))
-        self.journal = Journal.load(path)
-        if differences := _differences(self.journal.plan, plan):
+            write_atomically(path, _header(plan))
+        stored = Journal.load(path)
+        if differences := _differences(stored.plan, plan):
             raise InputError(
                 f"{path.parent} holds a batch with other settings ({'; '.join(differences)}). "
                 "Repeat its settings to resume it, or choose another `out`."
             )
-        content = path.read_bytes()
-        whole = _whole_lines(content)
-        if not content.endswith(b"\n"):
-            write_atomically(path, whole.rstrip(b"\n") + b"\n")
+        self.journal = Journal(stored.plan.extended_by(plan), stored.outcomes)
+        self._taken_up = False
+
+    def _take_up(self) -> None:
+        """Drop a line that was cut off, and renew the plan's. Only when there is a fit to add,
+        so that a finished journal stays as the release that made it can read it."""
+        content = self._path.read_bytes()
+        lines = _whole_lines(content).splitlines()[1:]
+        renewed = _header(self.journal.plan) + b"".join(line + b"\n" for line in lines)
+        if renewed != content:
+            write_atomically(self._path, renewed)
+        self._taken_up = True
 
     def append(self, outcome: Outcome) -> None:
+        if not self._taken_up:
+            self._take_up()
         line = _line(asdict(outcome))
         with self._path.open("ab") as file:
             file.write(line)
@@ -122,6 +131,11 @@ def require_usable(folder: Path) -> None:
     names = {path.name for path in folder.glob("[!.]*")}
     if names and FILE_NAME not in names:
         raise InputError(f"{folder} holds other files. Give `out` a new or an empty folder.")
+
+
+def _header(plan: Plan) -> bytes:
+    named = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": plan.kind}
+    return _line(named | {"plan": asdict(plan)})
 
 
 def _line(stored: dict[str, Any]) -> bytes:
@@ -162,7 +176,7 @@ def _read_plan(line: bytes) -> Plan:
             f"{FORMAT_VERSION}. Upgrade lagrangian-explorer."
         )
     with storage.damage_reported("batch"):
-        if version != FORMAT_VERSION or str(header.get("kind")) not in _KINDS:
+        if type(version) is not int or version < 1 or str(header.get("kind")) not in _KINDS:
             raise InputError("it has no valid format_version or kind")
         return storage.validated(_KINDS[header["kind"]], header.get("plan"))
 

@@ -37,11 +37,17 @@ class Windowing:
     forms: bool = option(
         False, "Forms", "Fit one model in both forms, with and without decay.", flag="--forms"
     )
+    motion: bool = option(
+        False,
+        "Motion",
+        "Also map each window's motion by local fits, and add its mean to the timeline.",
+        flag="--motion",
+    )
 
     def __post_init__(self) -> None:
         if self.stride is None:
             object.__setattr__(self, "stride", self.length)
-        for name, least in (("length", 3), ("stride", 1)):
+        for name, least in (("length", 4 if self.motion else 3), ("stride", 1)):
             value = getattr(self, name)
             if type(value) is not int or value < least:
                 raise InputError(f"`{name}` is {value!r}. Give a whole number, at least {least}.")

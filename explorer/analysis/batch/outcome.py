@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 
 from explorer.analysis import storage
 from explorer.analysis.result import Estimate, Result, Score, Velocity
-from explorer.analysis.verdict import Verdict
-from explorer.analysis.wind import PerVariable
+from explorer.analysis.verdict import Finding, Verdict
+from explorer.analysis.wind import PerVariable, WindCheck
 
 FINITE = {"allow_inf_nan": False}
 
 
 @dataclass(frozen=True)
 class Agreement:
-    """A result's check against the wind, less the sample of the wind itself."""
+    """A result's check against the wind, less the wind itself. `causes` are their kinds."""
 
     __pydantic_config__: ClassVar = FINITE
 
@@ -24,11 +24,24 @@ class Agreement:
     speed_error: PerVariable
     direction_error: PerVariable
     spread_ratio: PerVariable
+    finding: Finding | None = None
+    sentence: str = ""
+    carried_skill: PerVariable = None
+    carried_factor: PerVariable = None
+    causes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        # Version 1 knew only the verdict.
+        object.__setattr__(self, "finding", self.finding or self.verdict)
+
+    @classmethod
+    def of(cls, check: WindCheck) -> Agreement:
+        return cls(**_shared(check, cls) | {"causes": tuple(cause.kind for cause in check.causes)})
 
 
 @dataclass(frozen=True)
 class Figures:
-    """The last two are known only in a study, where the true model is."""
+    """`expected_mse` and `loglik_at_truth` are known only in a study, where the true model is."""
 
     __pydantic_config__: ClassVar = FINITE
 
@@ -49,13 +62,15 @@ class Figures:
     wind: Agreement | None
     expected_mse: float | None = None
     loglik_at_truth: float | None = None
+    coarsen: int = 1
 
     @classmethod
     def of(cls, result: Result) -> Figures:
         own: dict[str, Any] = {
             "model": result.model.to_dict(),
             "beta": tuple(result.beta.values()),
-            "wind": result.wind and Agreement(**_shared(result.wind, Agreement)),
+            "wind": result.wind and Agreement.of(result.wind),
+            "coarsen": result.data.coarsen,
         }
         return cls(**_shared(result, cls) | own)
 
@@ -63,22 +78,45 @@ class Figures:
     def mse(self) -> float | None:
         return self.holdout.mse if self.holdout else None
 
-    def checked(self) -> Figures:
-        """Raises InputError if the journal could not hold these figures, such as a NaN."""
-        return storage.validated(Figures, asdict(self))
-
     def estimate(self, name: str) -> float | None:
         return next((entry.value for entry in self.estimates if entry.name == name), None)
 
 
 @dataclass(frozen=True)
+class WindowMotion:
+    """A map of motion in brief.
+
+    `mean` and `sd` are over its cells: (east, north) for each variable in turn. For each
+    variable, `rms_error` is the distance from the wind, cell by cell, and `resolved` the share of
+    the cells near which a pattern lasted.
+    """
+
+    __pydantic_config__: ClassVar = FINITE
+
+    mean: tuple[float | None, ...]
+    sd: tuple[float | None, ...]
+    rms_error: tuple[float | None, ...]
+    resolved: tuple[float | None, ...]
+
+
+Found = Figures | WindowMotion
+
+
+@dataclass(frozen=True)
 class Outcome:
-    """One line of the journal: a fit's figures, or why there are none."""
+    """One line of the journal: a fit's figures, a window's motion, or why there is neither."""
 
     key: str
     package_version: str
     fit: Figures | None = None
     error: str | None = None
+    motion: WindowMotion | None = None
+
+    @classmethod
+    def of(cls, key: str, version: str, found: Found) -> Outcome:
+        """Raises InputError if the journal could not hold what was found, such as a NaN."""
+        stored = {"fit" if isinstance(found, Figures) else "motion": asdict(found)}
+        return storage.validated(cls, {"key": key, "package_version": version, **stored})
 
 
 def _shared(source: object, kind: type) -> dict[str, Any]:

@@ -15,12 +15,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of plain values. `formats` has the format of each numeric column that is shown."""
+    """Rows of plain values. `formats` has the format of each numeric column that is shown.
+
+    `units` gives the unit of each kind of column, where its heading does not; "1" is a pure number.
+    """
 
     name: str
     title: str
     rows: Sequence[dict[str, Any]]
     formats: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
 
     @property
     def headers(self) -> list[str]:
@@ -35,7 +39,9 @@ class Table:
     def frame(self) -> pd.DataFrame:
         import pandas as pd
 
-        return pd.DataFrame(list(self.rows))
+        # Columns of their own, so that the other columns keep one name whatever the data.
+        units = {f"unit of {kind}": unit for kind, unit in self.units.items()}
+        return pd.DataFrame(list(self.rows)).assign(**units)
 
 
 @dataclass(frozen=True, repr=False)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Protocol
 if TYPE_CHECKING:
     from explorer.analysis.batch.journal import Journal, Plan
     from explorer.analysis.batch.options import Running
-    from explorer.analysis.batch.outcome import Figures, Outcome
+    from explorer.analysis.batch.outcome import Found, Outcome
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ class Work(Protocol):
     @property
     def bytes_per_fit(self) -> float: ...
 
-    def job(self, key: str) -> Callable[[], Figures]:
+    def job(self, key: str) -> Callable[[], Found]:
         """A picklable function that needs no files."""
 
 

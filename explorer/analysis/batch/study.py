@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 import kernels
-from explorer.analysis.batch.outcome import Figures
+from explorer.analysis.batch.outcome import Figures, Outcome
 from explorer.analysis.prepare import prepare
 from explorer.analysis.request import Preparation, Request
 from kernels.checks import FORMS, check_choice
@@ -140,9 +140,12 @@ class StudyPlan:
     def settings(self) -> dict[str, Any]:
         return asdict(self)
 
-    def check(self, fit: Figures) -> None:
-        if len(fit.beta) not in (0, 6):
-            raise InputError("its mean is not that of a study")
+    def extended_by(self, _: Any) -> StudyPlan:
+        return self
+
+    def check(self, outcome: Outcome) -> None:
+        if outcome.motion or (outcome.fit and len(outcome.fit.beta) not in (0, 6)):
+            raise InputError("its figures are not those of a study")
 
     def _replicates(self, experiment: str) -> int:
         return self.methods_replicates if experiment == "methods" else self.replicates

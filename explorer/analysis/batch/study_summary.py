@@ -11,7 +11,7 @@ import numpy as np
 from explorer.analysis.batch import intervals
 from explorer.analysis.batch.charts import Boxes, Chart, numbers, on_one_scale
 from explorer.analysis.batch.intervals import Interval
-from explorer.analysis.batch.outcome import Figures
+from explorer.analysis.batch.outcome import Figures, Outcome
 from explorer.analysis.batch.presentation import Summary, Table
 from explorer.analysis.batch.study import (
     EXPERIMENTS,
@@ -21,7 +21,7 @@ from explorer.analysis.batch.study import (
     StudyPlan,
     true_model,
 )
-from explorer.analysis.reproduce import flags
+from explorer.analysis.spelling import flags
 
 _SPATIAL = {
     "variance[0]": "σ₁²",
@@ -46,9 +46,9 @@ class Pair(NamedTuple):
         return self.rival, self.favourite
 
 
-def summarise(
-    plan: StudyPlan, fits: dict[str, Figures], errors: dict[str, str], status: list[str]
-) -> Summary:
+def summarise(plan: StudyPlan, outcomes: dict[str, Outcome], status: list[str]) -> Summary:
+    fits = {key: outcome.fit for key, outcome in outcomes.items() if outcome.fit}
+    errors = {key: outcome.error for key, outcome in outcomes.items() if outcome.error}
     pairs: dict[str, list[Pair]] = {name: [] for name in EXPERIMENTS}
     for field in plan.fields():
         keys = [field.key(label) for label in EXPERIMENTS[field.experiment].labels]
@@ -296,7 +296,8 @@ def _each_fit(plan: StudyPlan, fits: dict[str, Figures], errors: dict[str, str])
             row |= {estimate.name: estimate.value for estimate in fit.estimates}
         if fit or key in errors:
             rows.append(row)
-    return Table("fits", "Every fit", rows)
+    units = {"length": "the side of the square", "time": "a step", "values": "1"}
+    return Table("fits", "Every fit", rows, units=units)
 
 
 def _command(plan: StudyPlan) -> str | None:

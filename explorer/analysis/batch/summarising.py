@@ -10,11 +10,9 @@ _MOST_FAILURES_NAMED = 3
 
 def summarise(journal: Journal) -> Summary:
     plan, status = journal.plan, _status(journal)
-    fits = {key: outcome.fit for key, outcome in journal.outcomes.items() if outcome.fit}
-    errors = {key: outcome.error for key, outcome in journal.outcomes.items() if outcome.error}
     if isinstance(plan, StudyPlan):
-        return study_summary.summarise(plan, fits, errors, status)
-    return windows_summary.summarise(plan, fits, errors, status)
+        return study_summary.summarise(plan, journal.outcomes, status)
+    return windows_summary.summarise(plan, journal.outcomes, status)
 
 
 def _status(journal: Journal) -> list[str]:

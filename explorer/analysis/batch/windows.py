@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from explorer.analysis.batch.options import Windowing
-from explorer.analysis.batch.outcome import FINITE, Figures
+from explorer.analysis.batch.outcome import FINITE, Figures, Found, Outcome, WindowMotion
 from explorer.analysis.compare import chosen_variants
 from explorer.analysis.prepare import Prepared, prepare
 from explorer.analysis.request import Request, settings_dict
 from explorer.analysis.size import check_size
-from explorer.analysis.wind import check_wind
+from explorer.analysis.wind import check_wind, finite_or_none
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
     from explorer.sources.source import Source
 
+LOCAL_FITS = "local fits"
+COMPONENTS = ("east", "north")
 _MOST_MODELS = 32
 _HASHED = ("value", "wind_u", "wind_v", "covariates", "x", "y", "t")
 
@@ -51,7 +53,10 @@ class Window:
 
 @dataclass(frozen=True)
 class WindowsPlan:
-    """`labels` name the fits of each window. `digest` identifies the data, wherever kept."""
+    """`labels` name the fits of each window. `digest` identifies the data, wherever kept.
+
+    `units` are those of the variables before any transform. Version 1 did not keep them.
+    """
 
     kind: ClassVar = "windows"
 
@@ -65,6 +70,7 @@ class WindowsPlan:
     notes: tuple[str, ...]
     digest: str
     windows: tuple[Window, ...]
+    units: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         Request.from_dict(self.request)
@@ -77,6 +83,18 @@ class WindowsPlan:
             wind = {len(window.wind_mean), len(window.wind_sd)}
             if len(window.p_values) not in (0, count) or wind not in ({0}, {2 * count}):
                 raise InputError("a window does not match the variables")
+
+    @property
+    def velocity_unit(self) -> str:
+        return "m/s" if self.physical else "data units"
+
+    @property
+    def mse_unit(self) -> str:
+        transform = self.request["preparation"].get("transform", "none")
+        if transform == "log":
+            return "natural logarithm, squared"
+        unit = " and ".join(dict.fromkeys(unit or "data units" for unit in self.units or [""]))
+        return unit if transform == "sqrt" else f"{unit}, squared"
 
     def chosen(self) -> list[int]:
         """The windows to fit."""
@@ -91,7 +109,8 @@ class WindowsPlan:
         return f"{self.windows[index].start}/{label}"
 
     def fit_keys(self) -> list[str]:
-        return [self.key(index, label) for index in self.chosen() for label in self.labels]
+        labels = [*self.labels, LOCAL_FITS] if self.windowing.motion else self.labels
+        return [self.key(index, label) for index in self.chosen() for label in labels]
 
     def settings(self) -> dict[str, Any]:
         """What must stay the same for a run to be resumed. The files may have moved."""
@@ -100,16 +119,29 @@ class WindowsPlan:
             **request.selection.to_dict(),
             **asdict(request.preparation),
             **settings_dict(request.settings),
-            **asdict(self.windowing),
+            **asdict(replace(self.windowing, motion=False)),
             "models": self.labels,
             "digest": self.digest,
         }
 
-    def check(self, fit: Figures) -> None:
+    def extended_by(self, wanted: Any) -> WindowsPlan:
+        """The plan to resume with. Motion changes no fit, so a later run may add it."""
+        motion = self.windowing.motion or wanted.windowing.motion
+        return replace(self, windowing=replace(self.windowing, motion=motion), units=wanted.units)
+
+    def check(self, outcome: Outcome) -> None:
+        fit, motion = outcome.fit, outcome.motion
+        if not outcome.error and outcome.key.endswith(LOCAL_FITS) != bool(motion):
+            raise InputError("its figures are not of its key's kind")
+        paired: list[Any] = [motion.mean, motion.sd] if motion else []
+        single: list[Any] = [motion.rms_error, motion.resolved] if motion else []
+        if fit and (velocity := fit.velocity):
+            paired += [velocity.mean, velocity.sd, velocity.mean_se, velocity.sd_se]
+            single += [velocity.resolved]
+        if fit and fit.wind:
+            named = vars(fit.wind).items()
+            single += [v for name, v in named if isinstance(v, tuple) and name != "causes"]
         count = len(self.variables)
-        velocity = fit.velocity
-        paired = (velocity.mean, velocity.sd, velocity.mean_se, velocity.sd_se) if velocity else ()
-        single = [v for v in vars(fit.wind).values() if isinstance(v, tuple)] if fit.wind else ()
         if any(len(v) != 2 * count for v in paired) or any(len(v) != count for v in single):
             raise InputError("a velocity does not match the variables")
 
@@ -151,6 +183,7 @@ class WindowsWork:
             )
         self._firsts = {record.stamps[first]: first for first in firsts}
         self._variants = _variants(request, windowing)
+        self._transform = request.preparation.transform
         self.bytes_per_fit = self._size_checked(source)
 
         digest, windows, example = hashlib.sha256(), [], None
@@ -163,7 +196,7 @@ class WindowsWork:
                 windows.append(Window(stamp, problem=str(error)))
                 continue
             example = example or prepared
-            for array in (prepared.dataset.variables.get(name) for name in _HASHED):
+            for array in (prepared.native.variables.get(name) for name in _HASHED):
                 if array is not None:
                     # Single precision, so that the last digit of another machine does not count.
                     digest.update(np.nan_to_num(array.values, nan=np.inf).astype("<f4").tobytes())
@@ -172,6 +205,8 @@ class WindowsWork:
         if windowing.stationary and not any(window.p_values for window in windows):
             raise InputError(next(window.test_note for window in windows if window.test_note))
         attrs = example.dataset.attrs
+        if windowing.motion and "grid_shape" not in attrs:
+            raise InputError("A map of motion needs an evenly spaced grid. Leave out `motion`.")
         self.plan = WindowsPlan(
             request=request.to_dict(),
             windowing=windowing,
@@ -183,11 +218,15 @@ class WindowsWork:
             notes=tuple(attrs.get("notes", ())),
             digest=digest.hexdigest(),
             windows=tuple(windows),
+            units=tuple(str(unit) for unit in example.dataset["units"].values),
         )
 
-    def job(self, key: str) -> Callable[[], Figures]:
+    def job(self, key: str) -> Callable[[], Found]:
         stamp, _, label = key.rpartition("/")
         dataset = self._record.read(self._firsts[stamp])
+        if label == LOCAL_FITS:
+            # The steps that are fitted, so that it has the same wind to answer to as the fits.
+            return partial(map_window, dataset.isel(time=slice(-1)), self._transform)
         return partial(fit_window, replace(self._variants[label].holding(dataset), folder=None))
 
     def _size_checked(self, source: Source | None) -> float:
@@ -210,6 +249,17 @@ def fit_window(request: Request) -> Figures:
     from explorer.analysis.fitting import run
 
     return Figures.of(run(request))
+
+
+def map_window(dataset: xr.Dataset, transform: str) -> WindowMotion:
+    from explorer.analysis.motion import estimate_motion
+
+    found = estimate_motion(dataset, transform)
+    cells, both = found["u"].dims[1:], found[["u", "v"]].to_dataarray("component")
+    both = both.transpose("variable", "component", ...)
+    errors = found.get("rms_error", found["resolved"] * np.nan)
+    figures = both.mean(cells), both.std(cells), errors, found["resolved"]
+    return WindowMotion(*(finite_or_none(each.values.ravel()) for each in figures))
 
 
 def _variants(request: Request, windowing: Windowing) -> dict[str, Request]:

@@ -1,58 +1,49 @@
-"""Table 1, Figure 10, and the fitted velocity against the wind over time."""
+"""The summary of a record's windows, with the models compared as in Table 1 and Figure 10."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from explorer.analysis.batch.charts import Boxes, Chart, Timeline, numbers
+from explorer.analysis.batch.charts import Boxes, Chart, median, numbers
 from explorer.analysis.batch.options import Windowing
-from explorer.analysis.batch.outcome import Agreement, Figures
+from explorer.analysis.batch.outcome import Figures, Outcome
 from explorer.analysis.batch.presentation import Summary, Table
-from explorer.analysis.batch.windows import WindowsPlan
-from explorer.analysis.reproduce import command_line, flags
+from explorer.analysis.batch.windows import LOCAL_FITS, WindowsPlan
+from explorer.analysis.batch.windows_details import each_fit, each_window
+from explorer.analysis.batch.windows_wind import AgainstWind
+from explorer.analysis.reproduce import command_line
 from explorer.analysis.request import Request
-
-# For each model, its fit in each window that has one.
-Fits = dict[str, dict[int, Figures]]
-
-_COMPONENTS = ("east", "north")
-_FOLLOWING = ("agrees", "too_wide", "too_narrow")
+from explorer.analysis.spelling import flags
 
 
-def summarise(
-    plan: WindowsPlan, by_key: dict[str, Figures], errors: dict[str, str], status: list[str]
-) -> Summary:
-    fits: Fits = {}
-    for label in plan.labels:
+def summarise(plan: WindowsPlan, outcomes: dict[str, Outcome], status: list[str]) -> Summary:
+    def ended(label: str) -> list[tuple[int, Outcome]]:
         keys = {index: plan.key(index, label) for index in plan.chosen()}
-        if own := {index: by_key[key] for index, key in keys.items() if key in by_key}:
-            fits[label] = own
+        return [(index, outcomes[key]) for index, key in keys.items() if key in outcomes]
+
+    fits = {label: {i: o.fit for i, o in ended(label) if o.fit} for label in plan.labels}
+    fits = {label: own for label, own in fits.items() if own}
+    motions = {index: outcome.motion for index, outcome in ended(LOCAL_FITS) if outcome.motion}
     # Models are compared only on windows that all of them have fitted.
     common = sorted(set.intersection(*map(set, fits.values()))) if fits else []
     paired = {label: [own[index] for index in common] for label, own in fits.items() if common}
 
-    tables = [_table_1(plan, paired), _against_wind(plan, fits)]
-    details = [_each_window(plan), _each_fit(plan, by_key, errors)]
-    charts = [_velocities(plan, fits), _figure_10(paired)]
+    wind = AgainstWind(plan, fits, motions)
+    tables = [_table_1(plan, paired), *wind.tables()]
+    details = [each_window(plan, motions), each_fit(plan, outcomes)]
+    charts = [wind.timeline(), _figure_10(plan, paired)]
     return Summary(
         title=_title(plan),
-        status=[*status, *_windows_status(plan), *plan.notes],
-        findings=_findings(plan, fits, paired),
+        status=[*status, *_windows_status(plan), *_block_sizes(fits), *plan.notes],
+        findings=[*_best_models(paired), *wind.sentences(_wins(paired))],
         tables=[table for table in tables if table.rows],
         details=[table for table in details if table.rows],
         charts=[chart for chart in charts if chart.panels],
         command=_command(plan),
     )
-
-
-def median(values: Iterable[float | None]) -> float | None:
-    known = [value for value in values if value is not None and np.isfinite(value)]
-    return float(np.median(known)) if known else None
 
 
 def _title(plan: WindowsPlan) -> str:
@@ -82,6 +73,14 @@ def _windows_status(plan: WindowsPlan) -> list[str]:
     return lines
 
 
+def _block_sizes(fits: dict[str, dict[int, Figures]]) -> list[str]:
+    by_window = {index: fit.coarsen for own in fits.values() for index, fit in own.items()}
+    counts = Counter(by_window.values())
+    sizes = ", ".join(f"{k} × {k} cells in {count:,}" for k, count in sorted(counts.items()))
+    text = f"The fits and their forecasts are of block means: {sizes} of the windows."
+    return [text] if counts.keys() - {1} else []
+
+
 def _against_persistence(fit: Figures) -> float | None:
     score = fit.holdout
     return score.mse / score.persistence_mse if score and score.persistence_mse else None
@@ -107,45 +106,17 @@ def _table_1(plan: WindowsPlan, paired: dict[str, list[Figures]]) -> Table:
             "Parameters": fits[0].n_parameters,
             "Mean seconds": float(np.mean([fit.seconds for fit in fits])),
             "Best AIC in": wins[label],
+            "Beats persistence": int(sum(numbers(map(_against_persistence, fits)) < 1)),
         }
         for label, fits in paired.items()
     ]
     formats = dict.fromkeys(("Log-lik.", f"AIC{star}", f"BIC{star}", "Mean seconds"), ",.1f")
-    title = f"Table 1: medians over the {wins.total():,} windows that every model has fitted"
-    return Table("table1", title, rows, formats | {"MSE": "#.3g", "In 95%": ".0%"})
+    title = f"Medians and counts in the {wins.total():,} windows that every model fitted (Table 1)"
+    formats |= {"MSE": "#.3g", "In 95%": ".0%"}
+    return Table("table1", title, rows, formats, {"MSE": plan.mse_unit, "In 95%": "1"})
 
 
-def _checks(own: dict[int, Figures]) -> list[Agreement]:
-    return [fit.wind for fit in own.values() if fit.wind and fit.velocity]
-
-
-def _against_wind(plan: WindowsPlan, fits: Fits) -> Table:
-    def typical(checks: list[Agreement], name: str) -> float | None:
-        values = (value for check in checks for value in getattr(check, name) or ())
-        return median(abs(value) for value in values if value is not None)
-
-    speed = f"Speed error{' (m/s)' if plan.physical else ''}"
-    rows = [
-        {
-            "Model": label,
-            "Windows": len(checks),
-            "Mean follows": sum(check.verdict in _FOLLOWING for check in checks),
-            "Spread too": sum(check.verdict == "agrees" for check in checks),
-            "Calm": sum(check.verdict == "calm" for check in checks),
-            speed: typical(checks, "speed_error"),
-            "Direction (°)": typical(checks, "direction_error"),
-            "Spread ratio": typical(checks, "spread_ratio"),
-            "Coverage": typical(checks, "coverage"),
-        }
-        for label, own in fits.items()
-        if (checks := _checks(own))
-    ]
-    formats = {speed: "#.2g", "Direction (°)": ".0f", "Spread ratio": ".1f", "Coverage": ".0%"}
-    title = "Against the wind: counts of windows, then median absolute errors and medians"
-    return Table("wind", title, rows, formats)
-
-
-def _findings(plan: WindowsPlan, fits: Fits, paired: dict[str, list[Figures]]) -> list[str]:
+def _best_models(paired: dict[str, list[Figures]]) -> list[str]:
     if not paired:
         return []
     wins, lines = _wins(paired), []
@@ -159,21 +130,10 @@ def _findings(plan: WindowsPlan, fits: Fits, paired: dict[str, list[Figures]]) -
             f"The best forecasts are {label}'s, whose MSE is a median {known[label]:#.2g} times "
             "that of persistence."
         )
-    if moving := [label for label, own in fits.items() if _checks(own)]:
-        label = max(moving, key=wins.__getitem__)
-        verdicts = {i: fit.wind.verdict for i, fit in fits[label].items() if fit.wind}
-        astray = [
-            plan.windows[i].start for i, v in verdicts.items() if v in ("disagrees", "partly")
-        ]
-        lines.append(
-            f"{label}'s mean velocity disagrees with the wind in {len(astray):,} of "
-            f"{len(verdicts):,} windows"
-            + (f": {', '.join(astray[:5])}{' and others' * (len(astray) > 5)}." if astray else ".")
-        )
     return lines
 
 
-def _figure_10(paired: dict[str, list[Figures]]) -> Chart:
+def _figure_10(plan: WindowsPlan, paired: dict[str, list[Figures]]) -> Chart:
     def panel(title: str, y_label: str, values: dict[str, np.ndarray]) -> Boxes:
         return Boxes(title, y_label, {label: [sample] for label, sample in values.items()})
 
@@ -187,83 +147,11 @@ def _figure_10(paired: dict[str, list[Figures]]) -> Chart:
         behind = {label: values - best for label, values in logliks.items()}
         panels = [
             panel("In sample", "log-likelihood", logliks),
-            panel("The held-out last step", "MSE", errors),
+            panel("The held-out last step", f"MSE ({plan.mse_unit})", errors),
             panel("Against the window's best model", "log-likelihood less the best", behind),
             panel("Against persistence", "MSE ÷ persistence's", ratios),
         ]
-    return Chart("figure10", "Figure 10", "Figure 10: scores over the windows", panels, 2)
-
-
-def _velocities(plan: WindowsPlan, fits: Fits) -> Chart:
-    windows, width = plan.windows, 2 * len(plan.variables)
-    wind, wind_sd = (
-        np.array([getattr(window, name) or [None] * width for window in windows], float)
-        for name in ("wind_mean", "wind_sd")
-    )
-    means: dict[str, np.ndarray] = {}
-    for label, own in fits.items():
-        for index, fit in own.items():
-            if fit.velocity:
-                means.setdefault(label, np.full(wind.shape, np.nan))[index] = fit.velocity.mean
-    panels = [
-        Timeline(
-            f"{plan.variables[k // 2]}, {_COMPONENTS[k % 2]}ward",
-            "m/s" if plan.physical else "data units",
-            [window.start for window in windows],
-            wind[:, k],
-            wind_sd[:, k],
-            {label: values[:, k] for label, values in means.items()},
-        )
-        for k in range(width if means else 0)
-    ]
-    title = "Fitted mean velocity in each window"
-    title += ", over the wind's mean ± one standard deviation" * bool(np.isfinite(wind).any())
-    return Chart("velocity", "Velocity and wind", title, panels, 1 if width == 2 else 2)
-
-
-def _flat(plan: WindowsPlan, name: str, values: Any, per_component: bool = True) -> dict[str, Any]:
-    ends = [f" {component}" for component in _COMPONENTS] if per_component else [""]
-    columns = [f"{name}{end}: {variable}" for variable in plan.variables for end in ends]
-    return dict(zip(columns, values or (), strict=False))
-
-
-def _each_window(plan: WindowsPlan) -> Table:
-    chosen = set(plan.chosen())
-    rows = [
-        {
-            "start": window.start,
-            "chosen": index in chosen,
-            **_flat(plan, "p-value", window.p_values, per_component=False),
-            "strongest contrast": window.test_note,
-            **_flat(plan, "wind", window.wind_mean),
-            **_flat(plan, "wind sd", window.wind_sd),
-            "problem": window.problem,
-        }
-        for index, window in enumerate(plan.windows)
-    ]
-    return Table("windows", "Every window", rows)
-
-
-def _each_fit(plan: WindowsPlan, by_key: dict[str, Figures], errors: dict[str, str]) -> Table:
-    rows = []
-    for key in (key for key in plan.fit_keys() if key in by_key or key in errors):
-        start, _, label = key.rpartition("/")
-        row: dict[str, Any] = {"start": start, "model": label, "error": errors.get(key)}
-        if fit := by_key.get(key):
-            row |= {name: getattr(fit, name) for name in ("converged", "loglik", "aic", "bic")}
-            for name in ("mse", "coverage", "persistence_mse"):
-                row[name] = getattr(fit.holdout, name, None)
-            row["seconds"] = fit.seconds
-            if fit.velocity:
-                row |= _flat(plan, "velocity", fit.velocity.mean)
-                row |= _flat(plan, "velocity se", fit.velocity.mean_se)
-                row |= _flat(plan, "velocity sd", fit.velocity.sd)
-            if fit.wind:
-                row["verdict"] = fit.wind.verdict
-                for name in ("coverage", "speed_error", "direction_error", "spread_ratio"):
-                    row |= _flat(plan, f"wind {name}", getattr(fit.wind, name), per_component=False)
-        rows.append(row)
-    return Table("fits", "Every fit", rows)
+    return Chart("figure10", "Scores (Figure 10)", "Scores over the windows (Figure 10)", panels, 2)
 
 
 def _command(plan: WindowsPlan) -> str | None:

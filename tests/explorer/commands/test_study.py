@@ -6,7 +6,7 @@ import pytest
 
 from explorer.analysis.batch.journal import Journal
 from explorer.analysis.batch.summarising import summarise
-from support.batch import FROZEN, saved_keys
+from support.batch import FROZEN, saved_keys, scheduler_in_this_process
 from support.command import command
 
 
@@ -19,7 +19,8 @@ def test_a_stored_study_is_finished_by_its_own_command(tmp_path, monkeypatch):
     with open("study/batch.jsonl", "w") as file:
         file.writelines(line for line in lines if key not in line)
 
-    outcome = command(*shlex.split(summarise(stored).command)[1:], "--workers", "1")
+    with scheduler_in_this_process() as address:
+        outcome = command(*shlex.split(summarise(stored).command)[1:], "--scheduler", address)
     assert outcome.status == 0, outcome.err
     assert f"[28/28] {key} converged" in outcome.err
     assert "M3 leads M1" in outcome.out

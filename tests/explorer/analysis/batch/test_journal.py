@@ -1,5 +1,5 @@
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import pytest
 
@@ -9,6 +9,7 @@ from kernels.errors import InputError
 from support.batch import FROZEN, KEYS, PLAN, saved_keys, stand_in
 
 WINDOWS = (FROZEN / "windows_v1.jsonl").read_bytes()
+MOTION = {"mean": [1.0] * 4, "sd": [1.0] * 4, "rms_error": [1.0] * 2, "resolved": [1, 1]}
 
 
 def edited(line, change):
@@ -31,6 +32,14 @@ def test_version_1_opens_with_every_figure_it_holds(name):
             list(fit.velocity.mean if fit.velocity else [])
             == (line["fit"]["velocity"] or {"mean": []})["mean"]
         )
+
+
+def test_version_2_opens_with_every_figure_it_holds():
+    journal = Journal.load(FROZEN / "windows_v2.jsonl")
+    header, *lines = map(json.loads, (FROZEN / "windows_v2.jsonl").read_text().splitlines())
+    assert sorted(journal.outcomes) == sorted(journal.plan.fit_keys())
+    assert json.loads(json.dumps(asdict(journal.plan))) == header["plan"]
+    assert json.loads(json.dumps([*map(asdict, journal.outcomes.values())])) == lines
 
 
 def test_a_crash_anywhere_in_a_line_loses_no_other_line(tmp_path):
@@ -91,7 +100,7 @@ def test_windows_line_endings_and_later_keys_do_no_harm():
         (b"\x89HDF\r\n\xff\xfe", "not the output of a batch"),
         (b'{"format": "lagrangian-explorer/fit"}\n', "not the output of a batch"),
         (b"[" * 100_000 + b"\n", "not the output of a batch"),
-        (edited(0, lambda head: head.update(format_version=2)), "Upgrade"),
+        (edited(0, lambda head: head.update(format_version=3)), "Upgrade"),
         (edited(0, lambda head: head.update(kind=[])), "damaged"),
         (edited(0, lambda head: head["plan"].update(windows=[])), "damaged"),
         (edited(0, lambda head: head["plan"].update(request={})), "damaged"),
@@ -100,9 +109,11 @@ def test_windows_line_endings_and_later_keys_do_no_harm():
         (edited(2, lambda line: line.update(fit=None)), "line 3 is damaged"),
         (edited(1, lambda line: line["fit"].update(aic="=1+1")), "line 2 is damaged"),
         (edited(1, lambda line: line["fit"]["velocity"].update(mean=[1])), "line 2 is damaged"),
+        (edited(1, lambda line: line["fit"]["wind"].update(carried_skill=[1])), "line 2 is"),
+        (edited(1, lambda line: line.update(fit=None, motion=MOTION)), "line 2 is damaged"),
         (WINDOWS + b"half a line\n", "not JSON"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_other_and_damaged_files_are_refused(content, words):
     with pytest.raises(InputError, match=words):

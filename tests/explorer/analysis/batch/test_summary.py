@@ -10,11 +10,13 @@ from explorer.analysis.batch import intervals
 from explorer.analysis.batch.charts import Boxes, Timeline
 from explorer.analysis.batch.files import write_summaries
 from explorer.analysis.batch.journal import Journal
-from explorer.analysis.batch.outcome import Outcome
+from explorer.analysis.batch.outcome import Outcome, WindowMotion
 from explorer.analysis.batch.study import StudyPlan
 from explorer.analysis.batch.summarising import summarise
+from explorer.analysis.batch.windows import Window
 from support.batch import FROZEN
 
+MOTION = Journal.load(FROZEN / "windows_v2.jsonl")
 WINDOWS, STUDY = (Journal.load(FROZEN / f"{kind}_v1.jsonl") for kind in ("windows", "study"))
 RANDOM = np.random.default_rng(0)
 
@@ -45,12 +47,48 @@ def test_each_velocity_is_drawn_beside_its_own_wind():
     assert north_of_second.wind == pytest.approx([-3, -3, -3], abs=0.3)
 
 
-@pytest.mark.parametrize("journal", [WINDOWS, STUDY], ids=["windows", "study"])
+@pytest.mark.parametrize("journal", [WINDOWS, MOTION, STUDY], ids=["windows", "motion", "study"])
 def test_a_batch_has_a_summary_at_every_stage(journal):
     keys = list(journal.outcomes)
     for count in range(len(keys) + 1):
         part = Journal(journal.plan, {key: journal.outcomes[key] for key in keys[:count]})
         assert f"{count} of {len(keys)} fits have ended" in str(summarise(part))
+
+
+def test_the_tables_against_the_wind_follow_what_was_planted():
+    """The fit is half of the wind, and the local fits are the wind turned by a right angle."""
+    winds = np.array([[4.0, 3.0], [-6, 8], [12, 5], [0, -5], [8, 6]])
+    skills, findings = [0.05, 0.3, 0.5, 0.7, None], ["not_carried", *["missed"] * 3, "unresolved"]
+    windows = [Window(f"t{k}", wind_mean=tuple(w), wind_sd=(1, 1)) for k, w in enumerate(winds)]
+    plan = replace(MOTION.plan, windows=tuple(windows), labels=("M1",))
+    template, outcomes = next(iter(MOTION.outcomes.values())).fit, {}
+    for k, (u, v) in enumerate(winds):
+        velocity = replace(template.velocity, mean=(u / 2, v / 2), resolved=(k < 4,))
+        wind = replace(
+            template.wind, verdict="disagrees", finding=findings[k], carried_skill=(skills[k],)
+        )
+        for label, found in {
+            "M1": replace(template, velocity=velocity, wind=wind),
+            "local fits": WindowMotion((-v, u), (1.0, 1.0), (10.0 + k,), (k / 4,)),
+        }.items():
+            outcomes[plan.key(k, label)] = Outcome.of(plan.key(k, label), "1", found)
+    journal = Journal(plan, outcomes)
+
+    (carried,) = table(journal, "carried")
+    assert list(carried.values())[1:4] == [4, 3, pytest.approx(0.4)]
+    assert [tuple(row.values()) for row in table(journal, "verdicts")] == [
+        ("The fit missed the wind", 3),
+        ("Not carried by this wind", 1),
+        ("Velocity not resolved", 1),
+    ]
+    fitted, local = (list(row.values())[1:] for row in table(journal, "errors"))
+    assert fitted == pytest.approx([5, 5, 0.5, 0.5, 1, 1])
+    assert local[:4] == pytest.approx([5, 10 * 2**0.5, 2**0.5, 1])
+    summary = summarise(journal)
+    assert "median RMS of 12 m/s" in summary.findings[-1]
+    east = summary.charts[0].panels[0].series
+    np.testing.assert_array_equal(east["M1"], [2, -3, 6, 0, np.nan])
+    np.testing.assert_array_equal(east["local fits"], [np.nan, -8, -5, 5, -6])
 
 
 def test_conclusions_follow_what_was_planted():

@@ -73,6 +73,17 @@ def test_the_digest_follows_the_values_and_not_the_name(tmp_path):
     assert planned(tmp_path / "moved.nc").digest != planned(data).digest
 
 
+def test_the_digest_is_of_the_cells_and_a_block_size_is_a_setting():
+    cells, blocks = (planned(drifting(steps=12), ONE | {"coarsen": k}).settings() for k in (1, 2))
+    assert [name for name in cells if cells[name] != blocks[name]] == ["coarsen"]
+
+
+def test_stations_have_no_map_of_motion():
+    sites = make_request(drifting(steps=12), **ONE).load().isel(site=slice(0, 40, 3))
+    with pytest.raises(InputError, match="Leave out `motion`"):
+        planned(sites, {}, motion=True)
+
+
 def test_forms_are_those_of_the_one_model_named():
     request = make_request(drifting(steps=12), **BOTH)
     with opened(request, Windowing(models=("M2",), forms=True)) as work:
@@ -84,6 +95,7 @@ def test_forms_are_those_of_the_one_model_named():
     ("windowing", "words"),
     [
         ({"length": 2}, "at least 3"),
+        ({"length": 3, "motion": True}, "at least 4"),
         ({"length": 13}, "The record has 12 steps"),
         ({"stride": 0}, "at least 1"),
         ({"alpha": 5}, "between 0 and 1"),
