@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from explorer.sources.selecting.selection import Box, Selection
-from explorer.sources.wording import did_you_mean, listing, shorten
+from explorer.sources.wording import listing, shorten
+from kernels.checks import did_you_mean
 from kernels.errors import InputError
 
 if TYPE_CHECKING:

@@ -2,45 +2,22 @@
 
 from __future__ import annotations
 
-import inspect
 import os
-import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from explorer.analysis.batch.options import Running, StudyDesign, Windowing, model_names
-from kernels.options import declared
+from explorer.analysis.spelling import documented
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from explorer.analysis.batch.running import Work
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 
-_EITHER_BATCH = """
-Returns the tables that it writes to `out`, as DataFrames by name. Local workers are new
-processes that import the calling script, so call this under `if __name__ == "__main__":`."""
-
-
-def _documented(*groups: type) -> Callable[[Function], Function]:
-    """Continue a docstring's list of arguments with the groups' options."""
-
-    def document(function: Function) -> Function:
-        entries = [
-            textwrap.fill(f"{name}: {named.help_with_default}", 92, subsequent_indent="    ")
-            for group in groups
-            for name, named in declared(group).items()
-        ]
-        function.__doc__ = "\n".join([inspect.getdoc(function) or "", *entries, _EITHER_BATCH])
-        return function
-
-    return document
-
-
-@_documented(Windowing, Running)
+@documented(Windowing, Running)
 def windows(
     data: Any = None,
     *,
@@ -62,6 +39,10 @@ def windows(
     data: Paths, or xarray or pandas objects, as for `fit`.
     out: A new or empty folder for the results, or one to resume.
     **options: Those of `fit`. `start`, `steps` and `every` describe the whole record.
+    {options}
+
+    Returns the tables that it writes to `out`, as DataFrames by name. Local workers are new
+    processes that import the calling script, so call this under `if __name__ == "__main__":`.
     """
     from explorer.analysis.batch.windows import opened
     from explorer.analysis.options import make_request
@@ -79,7 +60,7 @@ def windows(
         return _tables(work, out, running)
 
 
-@_documented(StudyDesign, Running)
+@documented(StudyDesign, Running)
 def study(
     *,
     out: str | os.PathLike[str],
@@ -97,6 +78,10 @@ def study(
     """Run the paper's simulation studies, those of its Figures 3 to 6.
 
     out: A new or empty folder for the results, or one to resume.
+    {options}
+
+    Returns the tables that it writes to `out`, as DataFrames by name. Local workers are new
+    processes that import the calling script, so call this under `if __name__ == "__main__":`.
     """
     from explorer.analysis.batch.study import StudyPlan, StudyWork
 

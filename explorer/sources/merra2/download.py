@@ -14,8 +14,9 @@ from explorer.sources.coordinates.space import box_longitudes
 from explorer.sources.merra2 import specification
 from explorer.sources.merra2.granule import cut_granule
 from explorer.sources.selecting.selection import Box
-from explorer.sources.wording import did_you_mean, listing, shorten
+from explorer.sources.wording import listing, shorten
 from explorer.sources.writing import replacing
+from kernels.checks import did_you_mean
 from kernels.errors import InputError
 
 if TYPE_CHECKING:

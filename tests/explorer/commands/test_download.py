@@ -105,7 +105,7 @@ def test_another_box_is_another_file_even_across_the_date_line(download):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--var SO3 --collection m2i3nvaer", "Did you mean SO"),
+        ("--var SO3 --collection m2i3nvaer", "Did you mean 'SO"),
         ("--var XYZ", "--collection"),
         ("--var T --level 50", "no level 50"),
         ("--var T --start 2019-01-20", "no granule for M2I3NVASM 2019-01-20"),

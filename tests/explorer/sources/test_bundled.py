@@ -23,7 +23,7 @@ def test_each_sample_is_ready_to_fit_and_says_what_it_is(name, count):
 
 
 def test_an_unknown_sample():
-    with pytest.raises(InputError, match="Did you mean storm"):
+    with pytest.raises(InputError, match="Did you mean 'storm'"):
         sample("storms")
 
 
