@@ -13,6 +13,7 @@ import numpy as np
 from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
+from explorer.app.shell.scene import OPENING
 from explorer.app.sliders.simulation import field
 from explorer.app.sliders.state import Sliders
 
@@ -42,18 +43,19 @@ def _encoded(value: Any) -> Any:
 
 
 def shows_its_field(sliders: Sliders, picture: np.ndarray | None) -> bool:
-    """The values are compared in order of size, so that the page may lay them out as it likes."""
+    """Each variable travels as signed bytes, with 127 for its largest size."""
     if picture is None:
         return False
-    values, expected = np.sort(picture[np.isfinite(picture)]), np.sort(field(sliders), axis=None)
-    return values.size == expected.size and np.allclose(values, expected, atol=1e-4)
+    values = field(sliders).reshape(2, -1)
+    expected = (127 * values / np.abs(values).max(axis=1, keepdims=True)).ravel()
+    return picture.size == expected.size and bool(np.abs(picture - expected).max() < 0.51)
 
 
 class Visitor:
     """Its seed is its own, so a picture meant for another visitor cannot pass for its own."""
 
     def __init__(self, seed: int) -> None:
-        self.sliders = Sliders(seed=seed)
+        self.sliders = OPENING.sliders.changed(seed=seed)
         self.pictures: list[tuple[Sliders, np.ndarray | None]] = []
         self.heard = dict.fromkeys(PHRASES, 0)
         self.errors: list[str] = []
@@ -64,7 +66,7 @@ class Visitor:
         self._news = asyncio.Event()
 
     async def arrive(self, url: str) -> None:
-        address = f"{url}?s=seed:{self.sliders.seed},v:1"
+        address = f"{url}?s={OPENING.changed(sliders=self.sliders).to_link()}"
         page = await AsyncHTTPClient().fetch(address, request_timeout=PATIENCE_SECONDS)
         token = re.search(r'"token":\s*"([^"]+)"', page.body.decode())[1]
         self._socket = await websocket_connect(
@@ -106,7 +108,7 @@ class Visitor:
         return time.perf_counter() - start
 
     async def fit_sample(self) -> None:
-        await self.ask("Toolbar", sample=None)
+        await self.ask("Toolbar", sample="saudi")
 
     async def hears(self, phrase: str, before: int) -> None:
         await self.until(lambda: self.heard[phrase] > before)
@@ -153,10 +155,9 @@ class Visitor:
             return
         for name, phrase in PHRASES.items():
             self.heard[name] += phrase in content
-        tiles = [tile for tile in buffers if len(tile) >= 4 * self.sliders.grid**2]
-        if tiles:
-            self._picture = np.frombuffer(b"".join(tiles), np.float32)
         for event in json.loads(content)["events"]:
+            if event.get("attr") == "codes":
+                self._picture = np.frombuffer(buffers[0], np.int8)
             if event.get("attr") == "answered":
                 self._answered.add(event["new"])
             if event.get("attr") == "notices":

@@ -71,6 +71,12 @@ def serve(
     max_fit_values: Annotated[
         int | None, _for_a_class(min=1, metavar="N", help="The most values in one fit.")
     ] = None,
+    fit_seconds: Annotated[
+        int | None, _for_a_class(min=1, metavar="N", help="The longest that one fit may run.")
+    ] = None,
+    max_sessions: Annotated[
+        int | None, _for_a_class(min=1, metavar="N", help="Open pages, in each process.")
+    ] = None,
     panel_flags: Annotated[
         list[str] | None,
         typer.Argument(metavar="-- FLAG", help="Passed to `panel serve`, such as --basic-auth."),
@@ -84,6 +90,8 @@ def serve(
         "LAGRANGIAN_FIT_WORKERS": fit_workers,
         "LAGRANGIAN_FIT_QUEUE": fit_queue,
         "LAGRANGIAN_MAX_FIT_VALUES": max_fit_values,
+        "LAGRANGIAN_FIT_SECONDS": fit_seconds,
+        "LAGRANGIAN_MAX_SESSIONS": max_sessions,
     }
     os.environ.update({name: str(value) for name, value in environment.items() if value})
     port = free_port(address, port)

@@ -1,15 +1,20 @@
 """The frame, the sliders and the four views that follow them."""
 
+import base64
+import io
 import re
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from bokeh.util.token import generate_jwt_token, generate_session_id
 from matplotlib.image import imread
 
+from explorer.app.sliders import simulation
 from explorer.app.sliders.state import Sliders
 from support.browser import (
     OWN_SERVE,
+    accessibility_faults,
     download,
     drag_slider,
     open_tab,
@@ -29,14 +34,119 @@ def press(page, name, role="button"):
     settled(page)
 
 
-def tiles_shown(page):
-    """Rows and columns."""
-    return page.evaluate(
+def maps_shown(page):
+    return page.locator("[data-figure] canvas").count()
+
+
+def panels(page):
+    return [page.locator(f'[data-panel="{name}"]').inner_html() for name in ("colocated", "winds")]
+
+
+def map_pixels(page):
+    """The first map, (y, x, colour)."""
+    url = page.locator("[data-figure] canvas").first.evaluate("(canvas) => canvas.toDataURL()")
+    return imread(io.BytesIO(base64.b64decode(url.partition(",")[2])))[..., :3]
+
+
+def test_the_opening_page_moves_as_one_plays_by_itself_and_leads_to_a_lesson(open_app, server):
+    page = open_app(url=server.url)
+    expect(page.get_by_text("Each square is a map of smoke")).to_be_visible()
+    expect(page.locator("math").first).to_be_hidden()
+    assert page.locator("canvas:visible").first.bounding_box()["width"] > 330
+    for name in ("dependence", "range1", "smoothness2", "variance2", "sd_v2"):
+        expect(page.locator(f'input[name="{name}"]')).to_be_in_viewport(ratio=0.5)
+    before = [plot_pixels(page), *panels(page)]
+    drag_slider(page, "dependence", 0.05)
+    assert all(np.not_equal(np.array([plot_pixels(page), *panels(page)], object), before))
+
+    page.evaluate(
         """() => {
-            const {dh, dw} = Bokeh.documents[0].get_model_by_name("fields").data
-            return [Math.floor(dh[0]), Math.floor(dw[0])]
+            const send = WebSocket.prototype.send
+            window.sent = 0
+            WebSocket.prototype.send = function (data) { window.sent++; send.call(this, data) }
         }"""
     )
+    page.get_by_role("button", name="Play").click()
+    pictures = page.locator("canvas:visible").first.evaluate(
+        """async (canvas) => {
+            const seen = new Set()
+            for (let frame = 0; frame < 20; frame++) {
+                await new Promise(requestAnimationFrame)
+                seen.add(canvas.getContext("2d").getImageData(0, 99, 300, 1).data.join())
+            }
+            return seen.size
+        }"""
+    )
+    assert pictures > 10
+    assert page.evaluate("window.sent") == 0
+
+    press(page, "Start lesson 1")
+    expect(page.get_by_text(re.compile("step 1 of"))).to_be_visible()
+    expect(page.get_by_role("button", name="Play")).to_be_visible()
+
+
+def test_between_steps_a_frozen_field_is_the_same_picture_moved_along(open_app):
+    page = open_app(state="layout:player,u1:0.2,v1:0.1,sd_u1:0,sd_v1:0,smoothness1:2.5,rho:0")
+    first = map_pixels(page)
+    set_slider(page, "time", 0.5)
+    halfway, size = map_pixels(page), len(first)
+    east, north = round(0.1 * size), round(0.05 * size)
+    assert np.abs(halfway[:-north, east:] - first[north:, :-east]).mean() < 0.004
+    assert np.abs(halfway - first).mean() > 0.03
+
+    box = page.locator("canvas:visible").first.bounding_box()
+    set_slider(page, "time", 3)
+    page.mouse.move(box["x"] + box["width"] * 10 / 49, box["y"] + box["height"] * 9 / 49)
+    sliders = Sliders(u1=0.2, sd_u1=0, sd_v1=0, smoothness1=2.5, rho=0)
+    value = float(page.locator(".sheet .tip").inner_text().split()[-1].replace("−", "-"))
+    assert value == pytest.approx(simulation.field(sliders)[0, 3, 40, 10], abs=0.08)
+
+
+def test_on_a_phone_a_finger_drags_a_slider_while_the_whole_figure_is_in_sight(open_app, server):
+    page = open_app(url=server.url, size=(390, 844), touch=True)
+    track, before = page.locator('input[name="dependence"]').bounding_box(), panels(page)
+    assert track["height"] >= 32
+    touch = page.context.new_cdp_session(page)
+    for kind, share in (("Start", 0.92), ("Move", 0.8), ("Move", 0.5), ("Move", 0.1)):
+        point = {"x": track["x"] + share * track["width"], "y": track["y"] + track["height"] / 2}
+        touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": [point]})
+    expect(page.locator('input[name="dependence-value"]')).to_have_value(re.compile(r"-0\.8"))
+    settled(page)
+    assert panels(page)[0] != before[0]
+    expect(page.locator("[data-figure]")).to_be_in_viewport(ratio=0.99)
+    assert page.locator("canvas:visible").first.bounding_box()["width"] > 150
+    assert accessibility_faults(page) == []
+
+
+def test_back_and_a_dropped_connection_return_to_where_the_user_was(open_app, faults):
+    page = open_app()
+    tab_id = page.evaluate("sessionStorage['lagrangian-tab']")
+    open_tab(page, "Lag plane")
+    set_slider(page, "u1", -0.25)
+    for travel, title in ((page.go_back, "Fields"), (page.go_forward, "Lag plane")):
+        travel()
+        expect(page.get_by_role("tab", name=title)).to_have_attribute("aria-selected", "true")
+        settled(page)
+    page.evaluate("WebSocket.prototype.send = function () { this.close() }")
+    with page.expect_event("load"):
+        page.get_by_role("button", name="Pin").click()
+        expect(page.locator(".notice")).to_contain_text("will carry on by itself")
+    settled(page)
+    expect(page.get_by_role("tab", name="Lag plane")).to_have_attribute("aria-selected", "true")
+    assert slider_value(page, "u1") == -0.25
+    assert page.evaluate("sessionStorage['lagrangian-tab']") == tab_id
+    assert tab_id not in page.url
+    faults[:] = [fault for fault in faults if "not connected so cannot send" not in fault]
+
+    # As if the session had expired while the scripts loaded, so that the websocket starts another.
+    # The fixture fails the test if that one asks a CDN for its style sheets.
+    protocols = ["bokeh", generate_jwt_token(generate_session_id())]
+    page.add_init_script(
+        f"WebSocket = class extends WebSocket {{ constructor(to) {{ super(to, {protocols}) }} }}"
+    )
+    page.reload()
+    settled(page)
+    assert slider_value(page, "u1") == -0.25
 
 
 def test_dragging_redraws_before_release_and_the_last_position_wins(open_app):
@@ -101,23 +211,27 @@ def test_a_reload_loses_nothing_and_a_damaged_link_gives_the_defaults(open_app):
     page.reload()
     settled(page)
     assert plot_pixels(page) == before
-    expect(page.get_by_text("Velocity of Z₁ (mean east) from 0.1 to −0.25")).to_be_visible()
+    expect(page.get_by_text("Wind of Z₁ (mean east) from 0.1 to −0.25")).to_be_visible()
 
     page.goto(page.url.replace("pair:11", "pair:<b>x</b>"))
     settled(page)
     expect(page.locator(".notice")).to_contain_text("damaged, so the page shows its defaults")
     expect(page.locator(".notice")).to_contain_text("<b>x</b>")
     assert slider_value(page, "u1") == 0.1
+    notice, view = (page.locator(part).bounding_box() for part in (".notice", "main"))
+    assert notice["y"] >= view["y"] + view["height"]
+    set_slider(page, "u1", 0.2)
+    expect(page.locator(".notice")).to_have_count(0)
 
 
 def test_the_players_run_and_a_heatmap_cell_opens_its_lag_plane(open_app):
     page = open_app()
     press(page, "Paper's Figure 1", "radio")
-    assert tiles_shown(page) == [4, 5]
+    assert maps_shown(page) == 20
     page.get_by_role("button", name="Play").click()
-    page.wait_for_url(re.compile("layout:player,time:"))
-    assert tiles_shown(page) == [1, 2]
+    expect(page.locator("[data-figure] canvas")).to_have_count(2)
     press(page, "Pause")
+    page.wait_for_url(re.compile("layout:player,time:"))
 
     open_tab(page, "Colocated correlation")
     x, y = page.evaluate(
@@ -160,6 +274,12 @@ def test_downloads_are_pictures_of_what_is_on_screen(open_app):
     names = {}
     exec(page.locator("dialog textarea").input_value(), names)
     assert names["correlations"]["Now"][5, 5] == pytest.approx(0.5)
+    press(page, "Close")
+
+    open_tab(page, "Fields")
+    drawing = ElementTree.parse(download(page, "Figure (SVG)"))
+    assert len(list(drawing.iter(f"{SVG}image"))) == 10
+    assert {"t = 4", "Z₂"} <= {text.text for text in drawing.iter(f"{SVG}text")}
 
 
 def test_a_lesson_asks_before_it_reveals_and_survives_a_reload(open_app):
@@ -190,7 +310,7 @@ def test_a_lesson_runs_its_fit(open_app):
 
 
 def test_the_figure_fits_a_projector_and_a_tablet_in_both_themes(open_app):
-    page = open_app()
+    page = open_app("colocated")
     for width, height in ((1366, 768), (1024, 768), (768, 1024)):
         page.set_viewport_size({"width": width, "height": height})
         expect(page.locator("canvas:visible").first).to_be_in_viewport(ratio=0.99)
@@ -199,19 +319,22 @@ def test_the_figure_fits_a_projector_and_a_tablet_in_both_themes(open_app):
     press(page, "Light or dark")
     page.wait_for_function(
         """() => {
-            const model = Bokeh.documents[0].get_model_by_name("fields plot")
+            const model = Bokeh.documents[0].get_model_by_name("colocated plot")
             const ink = model.renderers.find((each) => each.glyph.type === "Text").glyph.text_color
             return model.background_fill_color === "#14181f" && ink.value === "#e7ebf0"
         }"""
     )
     assert "theme=dark" in page.url
+    assert accessibility_faults(page) == []
 
 
-def test_the_projects_own_command_serves_the_page_with_no_foreign_request(open_app, faults):
-    with serving(OWN_SERVE) as server:
+def test_the_projects_own_command_serves_accessible_tabs_to_a_capped_class(open_app, faults):
+    with serving([*OWN_SERVE, "--max-sessions", "1"]) as server:
         page = open_app(url=server.url)
         for title in page.get_by_role("tab").all_inner_texts():
             open_tab(page, title)
+            faults += [f"{title}: {fault}" for fault in accessibility_faults(page)]
+        assert "its limit on open pages is 1." in page.request.get(server.url).text()
         expect(page.locator(".notice")).to_have_count(0)
         assert "Traceback" not in server.log.read_text()
         assert faults == []

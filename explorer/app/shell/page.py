@@ -9,13 +9,16 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 import param
+from bokeh.models import CustomJS
 from jinja2 import Template
 from panel.custom import Child
 from panel.io.resources import get_dist_path
 
-from explorer.app.shell import theme
+# A browser learns the kinds of component only as the page loads, so all are imported here.
+from explorer.app.fitting.widgets import controls, upload  # noqa: F401
+from explorer.app.shell import admission, field_maps, theme  # noqa: F401
 from explorer.app.shell.component import Component, joined
-from explorer.app.shell.scene import Scene, data_in
+from explorer.app.shell.scene import OPENING, Scene, data_in
 from explorer.app.shell.sidebar import Sidebar
 from explorer.app.shell.store import Store
 from explorer.app.shell.toolbar import Toolbar
@@ -85,7 +88,7 @@ class Frame(Component):
         store, scene = self._store, self._store.scene
         if scene.view in self._view_boxes:
             waiting_for = ""
-        elif scene.view == "fields" and not simulation.field.cache_info().currsize:
+        elif scene.view == "fields" and not simulation.has_run():
             waiting_for = _COMPILING
         else:
             waiting_for = f"Opening {VIEWS[scene.view].title}…"
@@ -152,7 +155,7 @@ class Frame(Component):
 
 def open_page(arguments: dict[str, Any]) -> Frame:
     """The page for a request's query arguments. A damaged link gives the defaults and a notice."""
-    scene, data, damage = Scene(), {}, None
+    scene, data, damage = OPENING, {}, None
     if "s" in arguments:
         link = arguments["s"][-1].decode(errors="replace")
         try:
@@ -178,13 +181,19 @@ def serve() -> None:
     """Fill the document of the session that is starting."""
     pn.extension("katex")
     document = pn.state.curdoc
+    document.template = _TEMPLATE
+    document.template_variables.update(
+        palettes={"light": theme.LIGHT, "dark": theme.DARK},
+        font=theme.FONT,
+        refusal=(refusal := admission.refusal(document)),
+    )
+    if refusal:
+        # Met by a page that loaded so slowly that its first session expired and lost its place.
+        document.js_on_event("document_ready", CustomJS(code="location.reload()"))
+        return
     # Panel sets this as it writes the HTML. A session that expired while a slow browser loaded is
     # made again for the websocket, with no HTML, and would take its style sheets from Panel's CDN.
     document.template_variables["dist_url"] = get_dist_path()
     frame = open_page(pn.state.session_args)
     frame.server_doc(document, title="Lagrangian Explorer", location=False)
     pn.state.onload(lambda: _send_at_once(document))
-    document.template = _TEMPLATE
-    document.template_variables.update(
-        palettes={"light": theme.LIGHT, "dark": theme.DARK}, font=theme.FONT
-    )

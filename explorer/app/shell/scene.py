@@ -35,11 +35,11 @@ class Scene:
 
     view: str = control("fields", "View", "What the page shows.",
                         options={key: entry.title for key, entry in VIEWS.items()})
-    layout: str = control("times", "Layout", "All five times, one at a time, or the paper's rows.",
-                          options={"times": "Five times", "player": "Player",
+    layout: str = control("times", "Layout", "One moment, five steps, or the paper's rows.",
+                          options={"player": "Overview", "times": "Five times",
                                    "paper": "Paper's Figure 1"})
     time: float = control(0.0, "Time", "The moment that the maps show, in steps.",
-                          symbol="t", high=4, step=0.02)
+                          symbol="t", high=4, step=0.01)
     panel: str = control("sliders", "Layout", "Your sliders, or the paper's nine scenarios.",
                          options={"sliders": "Current sliders", "paper": "Paper's Figure 2"})
     pair: str = control("12", "Variables", "Which two variables are compared.",
@@ -104,6 +104,9 @@ class Scene:
 
 
 OPTIONS = controls_of(Scene)
+# What a visitor without a link sees. Row II of the paper's Figure 2 has mean winds close enough
+# for the gusts' dependence to matter, and by t = 2 every slider has had its effect.
+OPENING = Scene(sliders=Sliders(u2=0.2), layout="player", time=2)
 
 
 def data_in(link: str) -> dict[str, str]:

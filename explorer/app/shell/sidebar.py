@@ -94,16 +94,13 @@ class Sidebar(Component):
             self._store.open("fit", then=lambda view: view.run_lesson_fit(lesson_fit))
 
 
-def _carried(sliders: Sliders) -> list[str]:
-    return ["W₁", "W₂"] if sliders.model == "M4" else ["Z₁", "Z₂"]
-
-
 def _state(scene: Scene) -> dict[str, Any]:
     sliders = scene.sliders
     return {
         "values": dict(vars(sliders)),
         "used": [name for name in CONTROLS if sliders.uses(name)],
-        "carried": _carried(sliders),
+        "carried": sliders.carried,
+        "one_wind": sliders.kind.shares_velocity,
         "preset": next((name for name, each in PRESETS.items() if each.matches(sliders)), ""),
         "in_lesson": bool(scene.lesson),
     }
@@ -113,13 +110,14 @@ def _law(sliders: Sliders) -> dict[str, Any]:
     law, limit = sliders.to_model().velocity_law(), sliders.rho_limit
     regions = []
     if law is not None:
-        for k, name in enumerate(["Z₁ and Z₂"] if sliders.model == "M2" else _carried(sliders)):
+        names = ["Z₁ and Z₂"] if sliders.kind.shares_velocity else sliders.carried
+        for k, name in enumerate(names):
             outline = law.outline(2 * k, 2 * k + 1, points=40) - law.mean[2 * k : 2 * k + 2]
             regions.append({"name": name, "outline": np.round(outline, 4).tolist()})
     reason = (
         "Equally smooth fields can have any correlation."
         if limit == 1
-        else f"At most ±{limit:.3f}: fields of unequal smoothness cannot match more closely."
+        else f"At most ±{limit:.3f}, as the fields differ in smoothness."
     )
     return {
         "regions": regions,

@@ -1,5 +1,6 @@
 """The strip above a view: its options, the player and the pin."""
 
+from functools import cache
 from typing import Any
 
 import param
@@ -34,7 +35,7 @@ class Toolbar(Component):
             caption = f"{differences(scene.pinned, scene.sliders)} {caption}"
         self.state = vars(tools) | {
             "caption": caption,
-            "offers_fit": scene.view == "fields" and not scene.lesson,
+            "samples": _samples() if tools.lead else [],
             "pinned": scene.pinned is not None,
             "values": {name: getattr(scene, name) for name in _OWN},
         }
@@ -47,8 +48,17 @@ class Toolbar(Component):
         scene = self._store.scene
         self._store.scene = scene.changed(pinned=scene.sliders if pinned else None)
 
-    def receive_sample(self, _: None) -> None:
-        self._store.open("fit", then=lambda view: view.run_sample())
+    def receive_sample(self, name: str) -> None:
+        check_names([name], dict(_samples()), "sample")
+        named = () if name == _samples()[0][0] else (name,)
+        self._store.open("fit", then=lambda view: view.run_sample(*named))
+
+
+@cache
+def _samples() -> list[tuple[str, str]]:
+    from explorer.sources.bundled import samples
+
+    return [(name, sample.title) for name, sample in samples().items()]
 
 
 def differences(pinned: Sliders, now: Sliders, most: int = 2) -> str:

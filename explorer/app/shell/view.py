@@ -31,6 +31,7 @@ class Tools:
     plays: str = ""  # the option that Play advances
     seconds_per_step: float = 0.8
     can_pin: bool = True
+    lead: str = ""  # tells a newcomer what the figure is, beside the ways to begin
 
 
 class View(pn.viewable.Viewer):

@@ -1,13 +1,14 @@
 """What a control is: its reach, its words, and the check of a value against it."""
 
 import dataclasses
-import difflib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from kernels.checks import did_you_mean
 from kernels.errors import InputError
+from kernels.models import Model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +29,7 @@ class Control:
     logarithmic: bool = False
     half_width: bool = False
     options: Mapping[str, str] | None = None
-    models: str = "M1 M2 M3 M4 M5"
+    applies: Callable[[type[Model]], bool] | None = None  # to which models; None is to all
     needs: str = ""  # a switch that must be on for this control to count
 
     def check(self, name: str, value: Any) -> Any:
@@ -87,15 +88,14 @@ def check_names(names: Iterable[str], known: Iterable[str], kind: str) -> None:
     known = list(known)
     for name in names:
         if name not in known:
-            close = difflib.get_close_matches(name[:40], known, n=1)
-            remedy = f"Did you mean {close[0]!r}?" if close else "Check its spelling."
-            raise InputError(f"There is no {kind} called {name[:40]!r}. {remedy}")
+            remedy = did_you_mean(name, known) or " Check its spelling."
+            raise InputError(f"There is no {kind} called {name[:40]!r}.{remedy}")
 
 
 def describe(controls: Mapping[str, Control]) -> list[dict[str, Any]]:
     """The controls as the browser draws them."""
     return [
-        vars(described)
+        {key: value for key, value in vars(described).items() if key != "applies"}
         | {
             "name": name,
             "options": list((described.options or {}).items()),

@@ -4,6 +4,7 @@ The browser sets it as MathML in the reader's own fonts. Radicals and tall brack
 there is no mathematical font, so the formulas use powers instead.
 """
 
+from explorer.app.sliders import kinds
 from explorer.app.sliders.state import Sliders
 
 _H, _M, _S, _I = r"\mathbf{h}", r"\mathbf{m}", r"\mathbf{S}", r"\mathbf{I}"
@@ -16,18 +17,19 @@ _MATERN = r"\mathcal{M}\text{: Matérn}"
 
 def formula(sliders: Sliders) -> tuple[str, list[str]]:
     """The covariance, and the definitions of its symbols."""
-    if sliders.model == "M5":
+    kind = sliders.kind
+    if not kind.transported:
         matern = rf"\mathcal{{M}}(\psi^{{-b/2}}\,\|{_H}\|/a;\,\nu_{{ij}})"
         return rf"{_LEFT}{_SCALE}\,\psi^{{-b}}\,{matern}", [
             r"\psi=|t_1-t_2|^{2\xi}/\alpha+1",
             _MATERN,
         ]
-    scale, range_, smoothness, own = {
-        "M1": (r"\delta_{ij}\,\sigma_{ii}^2", "a_i", r"\nu_{ii}", "_{ii}"),
-        "M2": (_SCALE, "a", r"\nu_{ij}", ""),
-        "M3": (_SCALE, "a", r"\nu_{ij}", ""),
-        "M4": (r"\sum\nolimits_r A_{ir}A_{jr}", "a_r", r"\nu_r", "_r"),
-    }[sliders.model]
+    if kind.has("mixing"):
+        scale, range_, smoothness, own = r"\sum\nolimits_r A_{ir}A_{jr}", "a_r", r"\nu_r", "_r"
+    elif kinds.has_separate_fields(kind):
+        scale, range_, smoothness, own = r"\delta_{ij}\,\sigma_{ii}^2", "a_i", r"\nu_{ii}", "_{ii}"
+    else:
+        scale, range_, smoothness, own = _SCALE, "a", r"\nu_{ij}", ""
     if sliders.decay:
         scale = rf"e^{{-\lambda|t_1-t_2|}}\,{scale}"
     if sliders.form == "closed":
@@ -41,7 +43,7 @@ def formula(sliders: Sliders) -> tuple[str, list[str]]:
             rf"\mathrm{{E}}[\mathcal{{M}}(\|{_H}-\mathbf{{D}}\|/{range_};\,{smoothness})],"
             rf"\quad\mathbf{{D}}\sim\mathcal{{N}}({_M},{_S})"
         )
-    if sliders.model == "M3":
+    if kinds.has_joint_winds(kind):
         shift = rf"{_MU}_{{ii}}t_1-{_MU}_{{jj}}t_2"
         spread = (
             rf"t_1^2{_SIGMA}_{{ii}}+t_2^2{_SIGMA}_{{jj}}-t_1t_2({_SIGMA}_{{ij}}+{_SIGMA}_{{ji}})"
@@ -49,7 +51,7 @@ def formula(sliders: Sliders) -> tuple[str, list[str]]:
     else:
         shift, spread = rf"{_MU}{own}(t_1-t_2)", rf"{_SIGMA}{own}(t_1-t_2)^2"
     definitions = [rf"\text{{drift }}{_M}={shift}", rf"\text{{spread }}{_S}={spread}", _MATERN]
-    if sliders.model == "M4":
+    if kind.has("mixing"):
         definitions.append(r"A_{i\cdot}=\sigma_{ii}(\cos\theta_i,\sin\theta_i)")
     if sliders.has_heights:
         definitions.append(rf"{_H}\text{{ includes height}}")

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 import kernels
+from explorer.app.sliders import kinds
 from explorer.app.sliders.state import CONTROLS, Sliders, tilt_root
+from kernels.models.velocity import matern_radius
 
 
 def sliders_for(
@@ -32,8 +34,8 @@ def sliders_for(
     if _clipped({name: values[name] for name in ("variance1", "variance2")})[1]:
         values |= {"variance1": 1.0, "variance2": 1.0}
         notes.append("The variances are shown as 1, which changes no correlation.")
-    if model.form == "closed" and model.name != "M5":
-        _keep_ellipses(values)
+    if model.form == "closed" and model.transported:
+        _keep_ellipses(values, model.shares_velocity)
     values, clipped = _clipped(values)
     sliders = Sliders(seed=current.seed, grid=current.grid, km=km, hours=hours).changed(**values)
     if abs(sliders.rho - values.get("rho", sliders.rho)) > 1e-3:
@@ -96,11 +98,11 @@ def _values(
         for k, weights in enumerate(np.resize(mixing, (2, 2)), 1):
             numbers[f"variance{k}"] = weights @ weights
             numbers[f"mix{k}"] = math.degrees(math.atan2(weights[1], weights[0]))
-    if model.name == "M5":
+    if "alpha" in fields:
         alpha = fields["alpha"] / step ** (2 * fields["xi"])
         numbers |= {"alpha": alpha, "xi": fields["xi"], "b": fields["b"]}
-    else:
-        numbers |= _velocities(model.name, fields, step / side)
+    if model.transported:
+        numbers |= _velocities(kinds.has_joint_winds(type(model)), fields, step / side)
         numbers["decay"] = fields["decay_rate"] * step
     if "time_origin" in fields:
         numbers["origin"] = fields["time_origin"] / step
@@ -114,10 +116,10 @@ def _values(
     return choices | {name: float(f"{float(value):.8g}") for name, value in numbers.items()}
 
 
-def _velocities(name: str, fields: dict[str, np.ndarray], factor: float) -> dict[str, float]:
+def _velocities(joint: bool, fields: dict[str, np.ndarray], factor: float) -> dict[str, float]:
     size = 3 if "heights" in fields else 2
     mean = np.resize(fields["mu_v"], (2, size)) * factor
-    if name == "M3":
+    if joint:
         sigma = fields["sigma_v"][: 2 * size, : 2 * size].reshape(2, size, 2, size)
     else:
         sigma = np.einsum("ij,iab->iajb", np.eye(2), np.resize(fields["sigma_v"], (2, 2, 2)))
@@ -129,7 +131,7 @@ def _velocities(name: str, fields: dict[str, np.ndarray], factor: float) -> dict
     for k, axis in np.ndindex(2, size):
         values[f"{'uvw'[axis]}{k + 1}"] = mean[k, axis]
         values[f"sd_{'uvw'[axis]}{k + 1}"] = sd[k, axis] * factor
-    if name == "M3":
+    if joint:
         first, second = (np.linalg.pinv(tilt_root(values[f"tilt{k}"]), 1e-5) for k in (1, 2))
         coupling = first @ correlation[0, :2, 1, :2] @ second
         values |= {
@@ -143,15 +145,13 @@ def _velocities(name: str, fields: dict[str, np.ndarray], factor: float) -> dict
     return values
 
 
-def _keep_ellipses(values: dict[str, Any]) -> None:
+def _keep_ellipses(values: dict[str, Any], shared: bool) -> None:
     """In the closed form the 95% region depends on ν, so make up for a ν that will be clipped."""
-    from kernels.models.velocity import matern_radius
-
     fitted = np.array([values["smoothness1"], values["smoothness2"]])
     shown = np.array([_within("smoothness1", smoothness) for smoothness in fitted])
 
     def width_per_sd(smoothness: np.ndarray, k: int) -> float:
-        scale = smoothness.mean() if values["model"] == "M2" else smoothness[k]
+        scale = smoothness.mean() if shared else smoothness[k]
         return matern_radius(float(smoothness[k]), 0.05) / math.sqrt(2 * scale)
 
     for k in range(2):

@@ -8,29 +8,43 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import kernels
-from explorer.app.sliders.state import Sliders
+from explorer.app.sliders.state import CONTROLS, Sliders
 
 if TYPE_CHECKING:
     import xarray as xr
 
 TIMES = (0.0, 1.0, 2.0, 3.0, 4.0)
+_NOT_IN_THE_PATTERN = ("variance1", "variance2", "km", "hours")
 
 
 def axis(sliders: Sliders) -> np.ndarray:
     return np.linspace(0, 1, sliders.grid)
 
 
-# A pinned field, a player and a class on one lesson all ask for the same field again and again.
-@lru_cache(maxsize=32)
 def field(sliders: Sliders) -> np.ndarray:
-    """Read-only values, indexed (variable, time, y, x)."""
+    """Indexed (variable, time, y, x)."""
+    idle = {
+        name: described.default
+        for name, described in CONTROLS.items()
+        if name in _NOT_IN_THE_PATTERN and getattr(sliders, name) != described.default
+    }
+    sd = np.sqrt([sliders.variance1, sliders.variance2])
+    return sd[:, None, None, None] * _pattern(sliders.changed(**idle))
+
+
+# A pinned field and a class on one lesson ask for the same pattern again and again.
+@lru_cache(maxsize=96)
+def _pattern(sliders: Sliders) -> np.ndarray:
     x = axis(sliders)
-    values = kernels.simulate(sliders.to_model(), x, x, TIMES, seed=sliders.seed)
-    values.flags.writeable = False
-    return values
+    return kernels.simulate(sliders.to_model(), x, x, TIMES, seed=sliders.seed)
+
+
+def has_run() -> bool:
+    """Whether this process has drawn a field, and so has the sampler compiled."""
+    return _pattern.cache_info().currsize > 0
 
 
 def dataset(sliders: Sliders) -> xr.Dataset:
     from explorer.sources.labelled import from_field
 
-    return from_field(field(sliders).copy(), axis(sliders), axis(sliders), np.array(TIMES))
+    return from_field(field(sliders), axis(sliders), axis(sliders), np.array(TIMES))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -15,39 +16,39 @@ from typing import Any
 import numpy as np
 
 import kernels
+from explorer.app.sliders import kinds
 from explorer.app.sliders.controls import check_fields, check_names, control, controls_of
 from kernels.errors import InputError
+from kernels.models import MODELS, Model, VelocityLaw
 
 # sigma_v = 0.1 in the closed form is a variance of 2 ν a² · 0.1.
 PAPER_SPREAD = tuple(0.23 * math.sqrt(2 * smoothness * 0.1) for smoothness in (0.5, 1.5))
 
-MODEL_NAMES = {
-    "M1": "M1 · unrelated fields",
-    "M2": "M2 · one wind for both",
-    "M3": "M3 · a wind for each",
-    "M4": "M4 · hidden fields",
-    "M5": "M5 · no transport",
-}
-_CARRIED, _TWO_WINDS = "M1 M2 M3 M4", "M1 M3 M4"
-_FIRST = {"group": "Velocity of {1}", "models": _CARRIED}
-_SECOND = {"group": "Velocity of {2}", "models": _TWO_WINDS}
-_FINE = {"group": "Dependence in detail", "models": "M3", "low": -1}
-_VERTICAL = {"group": "Heights (Theorem 3)", "models": "M3", "needs": "vertical"}
+
+def _having(entry: str) -> Callable[[type[Model]], bool]:
+    return lambda kind: kind.has(entry)
+
+
+_FIRST = {"group": "Wind of {1}", "applies": kinds.has_wind}
+_SECOND = {"group": "Wind of {2}", "applies": kinds.has_two_winds}
+_FINE = {"group": "Dependence in detail", "applies": kinds.has_joint_winds, "low": -1}
+_VERTICAL = {"group": "Heights (Theorem 3)", "applies": _having("heights"), "needs": "vertical"}
 _MEAN = {"low": -0.4, "high": 0.4, "half_width": True}
 _SPREAD = {"high": 0.3, "step": 0.001, "half_width": True}
 _RANGE = {"group": "Pattern in space", "low": 0.02, "logarithmic": True}
 _SMOOTHNESS = {"group": "Pattern in space", "low": 0.2, "high": 8, "logarithmic": True}
-_VARIANCE = {"group": "Pattern in space", "low": 0.1, "high": 4, "step": 0.05}
-_MIX = {"group": "Coupling", "models": "M4", "low": -180, "high": 180, "step": 1}
-_FADING = {"group": "Time", "models": "M5"}
-_SCALE = {"group": "Physical scale", "logarithmic": True}
+_SMOOTHNESS |= {"half_width": True}
+_VARIANCE = {"group": "Pattern in space", "low": 0.1, "high": 4, "step": 0.05, "half_width": True}
+_MIX = {"group": "Coupling", "applies": _having("mixing"), "low": -180, "high": 180, "step": 1}
+_FADING = {"group": "Time", "applies": _having("alpha")}
+_SCALE = {"group": "Physical scale", "logarithmic": True, "applies": kinds.has_wind}
 
 _EAST = "How far the pattern moves to the right in one step, on average."
 _NORTH = "How far the pattern moves up in one step, on average."
 _UNSURE = "Standard deviation of that part of the velocity; 0 makes it certain."
 _TILT = "Correlation of the east and north parts; it tilts the ellipse."
-_WIDE = "Larger values give wider blobs."
-_ROUGH = "Small values give a grainy field, large values a smooth one."
+_WIDE = "Larger values give wider patches, and leave their texture as it is."
+_ROUGH = "Small values make the contours and the line below ragged, large ones smooth and wide."
 _STRONG = "How far the values stray from zero."
 _ANGLE = "0° is all W₁ and 90° all W₂; variables with close angles look alike."
 _RISE = "How far the pattern rises in one step; below 0 it sinks."
@@ -59,55 +60,58 @@ class Sliders:
     """One position of every control. Each position gives a valid model."""
 
     model: str = control("M3", "Model", "The five models that the paper compares.",
-                         options=MODEL_NAMES)
+                         options=kinds.ModelMenu())
     form: str = control("closed", "Form",
                         "Closed is the paper's formula; Gaussian averages over a Gaussian wind.",
-                        options={"closed": "Closed", "gaussian": "Gaussian"}, models=_CARRIED)
+                        options={"closed": "Closed", "gaussian": "Gaussian"},
+                        applies=kinds.has_wind)
 
     rho: float = control(0.5, "Correlation of Z₁ and Z₂",
                          "How alike the two variables are at one place, before they drift apart.",
-                         symbol="ρ", group="Coupling", low=-1, models="M2 M3 M5")
-    dependence: float = control(0.9, "Dependence of V₁₁ and V₂₂",
+                         symbol="ρ", group="Coupling", low=-1, applies=_having("rho"))
+    dependence: float = control(0.9, "Dependence of the two winds",
                                 "At +1 the two winds gust together, at 0 separately, at −1 "
                                 "in opposition.",
-                                group="Coupling", low=-1, models="M3")
+                                group="Coupling", low=-1, applies=kinds.has_joint_winds)
     mix1: float = control(15.0, "Mix that makes Z₁", _ANGLE, symbol="θ₁", **_MIX)
     mix2: float = control(75.0, "Mix that makes Z₂", _ANGLE, symbol="θ₂", **_MIX)
 
-    u1: float = control(0.1, "Mean east", _EAST, symbol="μ₁₁", **_FIRST, **_MEAN)
-    v1: float = control(0.1, "Mean north", _NORTH, symbol="μ₁₁", **_FIRST, **_MEAN)
     sd_u1: float = control(PAPER_SPREAD[0], "Spread east", _UNSURE, **_FIRST, **_SPREAD)
     sd_v1: float = control(PAPER_SPREAD[0], "Spread north", _UNSURE, **_FIRST, **_SPREAD)
-    tilt1: float = control(0.0, "East–north correlation", _TILT, symbol="r₁", low=-1, **_FIRST)
+    u1: float = control(0.1, "Mean east", _EAST, symbol="μ₁₁", **_FIRST, **_MEAN)
+    v1: float = control(0.1, "Mean north", _NORTH, symbol="μ₁₁", **_FIRST, **_MEAN)
+    tilt1: float = control(0.0, "Tilt", _TILT, symbol="r₁", low=-1, **_FIRST)
 
-    u2: float = control(-0.1, "Mean east", _EAST, symbol="μ₂₂", **_SECOND, **_MEAN)
-    v2: float = control(0.1, "Mean north", _NORTH, symbol="μ₂₂", **_SECOND, **_MEAN)
     sd_u2: float = control(PAPER_SPREAD[1], "Spread east", _UNSURE, **_SECOND, **_SPREAD)
     sd_v2: float = control(PAPER_SPREAD[1], "Spread north", _UNSURE, **_SECOND, **_SPREAD)
-    tilt2: float = control(0.0, "East–north correlation", _TILT, symbol="r₂", low=-1, **_SECOND)
+    u2: float = control(-0.1, "Mean east", _EAST, symbol="μ₂₂", **_SECOND, **_MEAN)
+    v2: float = control(0.1, "Mean north", _NORTH, symbol="μ₂₂", **_SECOND, **_MEAN)
+    tilt2: float = control(0.0, "Tilt", _TILT, symbol="r₂", low=-1, **_SECOND)
 
     range1: float = control(0.23, "Range", _WIDE, symbol="a", **_RANGE)
-    range2: float = control(0.23, "Range of {2}", _WIDE, symbol="a₂", models="M1 M4", **_RANGE)
+    range2: float = control(0.23, "Range of {2}", _WIDE, symbol="a₂",
+                            applies=kinds.has_separate_fields, **_RANGE)
     smoothness1: float = control(0.5, "Smoothness of {1}", _ROUGH, symbol="ν₁₁", **_SMOOTHNESS)
     smoothness2: float = control(1.5, "Smoothness of {2}", _ROUGH, symbol="ν₂₂", **_SMOOTHNESS)
     variance1: float = control(1.0, "Variance of Z₁", _STRONG, symbol="σ₁₁²", **_VARIANCE)
     variance2: float = control(1.0, "Variance of Z₂", _STRONG, symbol="σ₂₂²", **_VARIANCE)
 
     decay: float = control(0.0, "Decay", "How fast the pattern fades and renews as it travels.",
-                           symbol="λ", group="Time", models=_CARRIED)
+                           symbol="λ", group="Time", applies=kinds.has_wind)
     origin: float = control(0.0, "Time origin", "The step at which the two layers line up best.",
-                            symbol="t₀", group="Time", high=4, step=0.1, models="M3")
+                            symbol="t₀", group="Time", high=4, step=0.1,
+                            applies=_having("time_origin"))
     alpha: float = control(2.0, "Persistence", "Larger values make the pattern last longer.",
                            symbol="α", low=0.05, high=10, logarithmic=True, **_FADING)
     xi: float = control(0.8, "Smoothness in time", "Near 1 the field changes gently at first.",
                         symbol="ξ", low=0.05, **_FADING)
     b: float = control(0.8, "Space–time interaction",
-                       "How much faster small blobs fade than large ones; at 0 nothing fades.",
+                       "How much faster small patches fade than large ones; at 0 nothing fades.",
                        symbol="b", **_FADING)
 
     vertical: bool = control(False, "Layers at different heights",
                              "Puts Z₁ above Z₂ and gives each velocity a vertical part.",
-                             group="Heights (Theorem 3)", models="M3")
+                             group="Heights (Theorem 3)", applies=_having("heights"))
     height: float = control(0.2, "Height of Z₁ over Z₂", "The gap between the layers.",
                             symbol="h′", high=0.5, **_VERTICAL)
     w1: float = control(-0.05, "Rise of Z₁", _RISE, symbol="μ′₁₁", **_MEAN, **_VERTICAL)
@@ -167,7 +171,21 @@ class Sliders:
         """Whether that control has any bearing on the chosen model."""
         described = CONTROLS[name]
         switched_on = not described.needs or getattr(self, described.needs)
-        return self.model in described.models and switched_on
+        return switched_on and (described.applies is None or described.applies(self.kind))
+
+    @property
+    def kind(self) -> type[Model]:
+        return MODELS[self.model]
+
+    @property
+    def carried(self) -> tuple[str, str]:
+        """The names of what the two winds carry: the variables, or hidden fields."""
+        return ("W₁", "W₂") if self.kind.has("mixing") else ("Z₁", "Z₂")
+
+    def velocity_pair(self) -> VelocityLaw | None:
+        """The law of the two winds, which may be one wind twice; None if there is none."""
+        law = self.to_model().velocity_law()
+        return law.take([0, 0]) if law is not None and self.kind.shares_velocity else law
 
     @property
     def has_heights(self) -> bool:
@@ -176,7 +194,7 @@ class Sliders:
     @property
     def rho_limit(self) -> float:
         """The largest valid |ρ|, rounded down to what the slider can show."""
-        form = "closed" if self.model == "M5" else self.form
+        form = self.form if self.kind.transported else "closed"
         dimensions = 3 if self.has_heights else 2
         return _rho_limit(self.smoothness1, self.smoothness2, form, dimensions)
 
@@ -193,7 +211,8 @@ class Sliders:
         return _model(self, self.km, self.hours)
 
     def _description(self, side: float, step: float) -> dict[str, Any]:
-        separate = self.model in ("M1", "M4")
+        kind = self.kind
+        separate = kinds.has_separate_fields(kind)
         ranges = side * np.array([self.range1, self.range2 if separate else self.range1])
         smoothness = np.array([self.smoothness1, self.smoothness2])
         variance = np.array([self.variance1, self.variance2])
@@ -202,7 +221,7 @@ class Sliders:
             "range": ranges if separate else ranges[0],
             "smoothness": smoothness,
         }
-        if self.model == "M4":
+        if kind.has("mixing"):
             angles = np.radians([self.mix1, self.mix2])
             directions = np.column_stack([np.cos(angles), np.sin(angles)])
             fields["mixing"] = np.sqrt(variance)[:, None] * directions
@@ -210,16 +229,17 @@ class Sliders:
             fields["variance"] = variance
         if not separate:
             fields["rho"] = np.clip(self.rho, -(limit := self.rho_limit), limit)
-        if self.model == "M5":
-            alpha = self.alpha * step ** (2 * self.xi)
-            return fields | {"alpha": alpha, "xi": self.xi, "b": self.b}
+        if kind.has("alpha"):
+            fields |= {"alpha": self.alpha * step ** (2 * self.xi), "xi": self.xi, "b": self.b}
+        if not kind.transported:
+            return fields
 
         size = 3 if self.has_heights else 2
         mean = np.array([[self.u1, self.v1, self.w1], [self.u2, self.v2, self.w2]])
         sd = np.array([[self.sd_u1, self.sd_v1, self.sd_w1], [self.sd_u2, self.sd_v2, self.sd_w2]])
         mean, sd = mean * side / step, np.where(sd > 1e-12, sd, 0) * side / step
         if self.form == "closed":
-            scale = smoothness.mean() if self.model == "M2" else smoothness
+            scale = smoothness.mean() if kind.shares_velocity else smoothness
             sd /= (ranges * np.sqrt(2 * scale))[:, None]
         sigma = _tidy(np.einsum("ia,iajb,jb->iajb", sd, self._velocity_correlation(), sd))
         mean, sigma = mean[:, :size], sigma[:, :size, :, :size]
@@ -227,15 +247,13 @@ class Sliders:
         fields |= {"form": self.form, "decay_rate": self.decay / step}
         if separate:
             return fields | {"mu_v": mean, "sigma_v": [sigma[0, :, 0], sigma[1, :, 1]]}
-        if self.model == "M2":
+        if kind.shares_velocity:
             return fields | {"mu_v": mean[0], "sigma_v": sigma[0, :, 0]}
         if self.has_heights:
             fields["heights"] = [self.height * side, 0.0]
-        return fields | {
-            "mu_v": mean.ravel(),
-            "sigma_v": sigma.reshape(2 * size, 2 * size),
-            "time_origin": self.origin * step,
-        }
+        if kind.has("time_origin"):
+            fields["time_origin"] = self.origin * step
+        return fields | {"mu_v": mean.ravel(), "sigma_v": sigma.reshape(2 * size, 2 * size)}
 
     def _velocity_correlation(self) -> np.ndarray:
         """Indexed (variable, component, variable, component).

@@ -1,4 +1,4 @@
-"""Figure 2: the correlation of Z₁ and Z₂ at one place, over pairs of times."""
+"""The correlation of Z₁ and Z₂ at one place, over pairs of times (the paper's Figure 2)."""
 
 from __future__ import annotations
 

@@ -11,7 +11,7 @@ from bokeh.core.properties import value
 from bokeh.models import ColumnDataSource, HoverTool, Legend, LegendItem, Range1d
 
 from explorer.app.shell.theme import CURRENT_COLOUR, PINNED_COLOUR, new_figure
-from explorer.app.views.tiles import replace_data
+from explorer.app.views.tiles import figure_box, figure_row, replace_data
 
 MOST_CURVES = 4
 
@@ -55,16 +55,7 @@ class Curves:
         self.plot.add_tools(HoverTool(renderers=self.lines, tooltips=tooltips))
 
     def beside(self, main: Any) -> pn.Row:
-        shares = ((main, "3 1 0"), (self.plot, "2 1 0"))
-        panes = [
-            pn.Column(
-                pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0),
-                sizing_mode="stretch_both",
-                styles={"flex": share, "min-width": "0"},
-            )
-            for plot, share in shares
-        ]
-        return pn.Row(*panes, sizing_mode="stretch_both")
+        return figure_row(figure_box(main, 3), figure_box(self.plot, 2))
 
     def show(
         self, curves: list[Curve], x_range: tuple[float, float], y_range: tuple[float, float]

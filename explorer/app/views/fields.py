@@ -1,39 +1,25 @@
-"""Figure 1: the two fields as time runs."""
+"""The two fields as time runs (the paper's Figure 1). The browser draws and plays them."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import json
 from typing import Any
 
 import numpy as np
-import panel as pn
 
+from explorer.app.shell.field_maps import FieldMaps
 from explorer.app.shell.scene import Scene
 from explorer.app.shell.store import Store
-from explorer.app.shell.theme import DIVERGING
 from explorer.app.shell.view import Download, Tools, View
 from explorer.app.sliders import simulation
+from explorer.app.sliders.correlation import correlation
 from explorer.app.sliders.presets import DEPENDENCES
 from explorer.app.sliders.reproduce import csv_table, script
 from explorer.app.sliders.state import Sliders
-from explorer.app.views.tiles import Arrangement, Tiles, replace_data
+from explorer.app.views.overview import colocated_panel, winds_panel
 
 NAMES = ("Z₁", "Z₂")
 TIMES = np.array(simulation.TIMES)
-
-
-@dataclass(frozen=True)
-class Tile:
-    sliders: Sliders
-    variable: int
-    time: int
-
-
-@dataclass(frozen=True)
-class Picture:
-    arrangement: Arrangement
-    images: np.ndarray  # (row, column, y, x)
-    markers: np.ndarray  # (row, column, 2); NaN where there is none
 
 
 def scenarios(scene: Scene) -> dict[str, Sliders]:
@@ -45,102 +31,93 @@ def scenarios(scene: Scene) -> dict[str, Sliders]:
     return {text: sliders.changed(**{varied: value}) for value, text in DEPENDENCES.items()}
 
 
-def lay_out(scene: Scene) -> tuple[dict[str, list[Tile]], tuple[str, ...]]:
-    """The rows of tiles by caption, and the captions of the columns."""
+def layers_of(scene: Scene) -> dict[str, tuple[Sliders, int]]:
+    """The state and the variable of each map or row of maps, by caption, in reading order."""
     states = scenarios(scene)
-    if scene.layout == "player":
-        rows = {
-            caption: [Tile(sliders, k, round(scene.time)) for k in range(2)]
-            for caption, sliders in states.items()
-        }
-        return rows, tuple(f"{name} at t = {round(scene.time)}" for name in NAMES)
     if scene.layout == "paper":
-        series = {"Z₁": (states["0"], 0)} | {f"Z₂, {c}": (each, 1) for c, each in states.items()}
-    else:
-        series = {
-            f"{name} {caption.lower()}".strip(): (sliders, k)
-            for k, name in enumerate(NAMES)
-            for caption, sliders in states.items()
-        }
-    times = range(len(TIMES))
-    rows = {name: [Tile(each, k, time) for time in times] for name, (each, k) in series.items()}
-    return rows, tuple(f"t = {time}" for time in times)
+        return {"Z₁": (states["0"], 0)} | {f"Z₂, {c}": (each, 1) for c, each in states.items()}
+    order = [(k, caption) for k in range(2) for caption in states]
+    if scene.layout == "player":
+        order = [(k, caption) for caption in states for k in range(2)]
+    return {f"{NAMES[k]} {caption.lower()}".strip(): (states[caption], k) for k, caption in order}
 
 
-def marker_track(sliders: Sliders, variable: int) -> np.ndarray:
-    """A point that rides the variable's mean velocity, (time, 2); NaN outside the square."""
-    if sliders.model == "M5":
-        return np.full((len(TIMES), 2), np.nan)
-    second = variable == 1 and sliders.model != "M2"
-    if sliders.model == "M4":
-        second = abs(np.tan(np.radians([sliders.mix1, sliders.mix2][variable]))) > 1
-    velocity = np.array([sliders.u2, sliders.v2] if second else [sliders.u1, sliders.v1])
-    track = np.clip(0.5 - 2 * velocity, 0.1, 0.9) + TIMES[:, None] * velocity
-    return np.where((np.abs(track - 0.5) <= 0.5).all(axis=1, keepdims=True), track, np.nan)
+def coded_layer(sliders: Sliders, variable: int) -> tuple[dict[str, Any], bytes]:
+    """What web/maps.js needs to paint one variable at any moment, and its values."""
+    values, model = simulation.field(sliders)[variable], sliders.to_model()
+    unit = np.abs(values).max() / 127
+    law = model.velocity_law()
+    velocity = np.zeros(2)
+    if law is not None:
+        velocity = law.mean.reshape(-1, 2)[model.velocity_owners()[variable]]
+    layer = {
+        "variable": variable,
+        "steps": len(TIMES),
+        "cells": sliders.grid,
+        "unit": unit,
+        "sd": (sliders.variance1, sliders.variance2)[variable] ** 0.5,
+        "velocity": None if law is None else velocity.tolist(),
+        # The ring passes the middle of the square halfway through.
+        "start": np.clip(0.5 - 2 * velocity, 0.1, 0.9).tolist(),
+        "persistence": float(correlation(sliders, 2 * str(variable + 1), velocity, 1, 0)),
+        "remark": ("the upper layer", "the lower layer")[variable],
+    }
+    return layer, np.rint(values / unit).astype(np.int8).tobytes()
 
 
 class FieldsView(View):
     def __init__(self, store: Store) -> None:
         super().__init__(store)
-        self.tiles = Tiles(store, "fields", ("x", "y", "value"))
-        self.markers = self.tiles.marks("circle", 16)
+        self.maps = FieldMaps(sizing_mode="stretch_both", margin=0)
 
     def __panel__(self) -> Any:
-        return pn.pane.Bokeh(self.tiles.plot, sizing_mode="stretch_both", margin=0)
+        return self.maps
 
-    def compute(self, scene: Scene) -> Picture:
-        rows, columns = lay_out(scene)
-        size = max(row[0].sliders.grid for row in rows.values())
-
-        def image(tile: Tile) -> np.ndarray:
-            values = simulation.field(tile.sliders)[tile.variable, tile.time]
-            if len(values) == size:
-                return values
-            nearest = np.linspace(0, len(values) - 1, size).round().astype(int)
-            return values[np.ix_(nearest, nearest)]
-
-        tracks = {
-            key: marker_track(*key)
-            for key in {(tile.sliders, tile.variable) for row in rows.values() for tile in row}
+    def compute(self, scene: Scene) -> dict[str, Any]:
+        coded = {name: coded_layer(*each) for name, each in layers_of(scene).items()}
+        # In a lesson the panels would give away the answers.
+        beside = scene.compared.values() if scene.layout == "player" and not scene.lesson else ()
+        picture = {
+            "playing": scene.layout == "player",
+            "layers": [layer | {"name": name} for name, (layer, _) in coded.items()],
+            "states": [
+                {"colocated": colocated_panel(sliders), "winds": winds_panel(sliders)}
+                for sliders in beside
+            ],
+            "summary": f"Maps of {'; '.join(coded)}. The Download menu has their values.",
         }
-        variances = [max(each.variance1, each.variance2) for each, _ in tracks]
-        limit = round(3 * max(1, *variances) ** 0.5, 1)
-        return Picture(
-            Arrangement(
-                rows=tuple(rows),
-                columns=columns,
-                extent=(0, 1),
-                ticks=(0, 1),
-                axis_labels=("x, east (sides)", "y, north (sides)"),
-                colour_range=(-limit, limit),
-                colour_label="value",
-            ),
-            np.array([[image(tile) for tile in row] for row in rows.values()], dtype=np.float32),
-            np.array([[tracks[t.sliders, t.variable][t.time] for t in r] for r in rows.values()]),
-        )
+        return {
+            "picture": json.dumps(picture, separators=(",", ":")),
+            "codes": b"".join(codes for _, codes in coded.values()),
+        }
 
-    def show(self, scene: Scene, result: Picture) -> None:
-        self.tiles.show(result.arrangement, result.images, DIVERGING)
-        cells = zip(*np.nonzero(np.isfinite(result.markers[..., 0])), strict=True)
-        places = [self.tiles.place(*cell, *result.markers[cell]) for cell in cells]
-        replace_data(self.markers, x=[x for x, _ in places], y=[y for _, y in places])
+    def show(self, scene: Scene, result: dict[str, Any]) -> None:
+        self.maps.param.update(**result)
 
     def tools(self, scene: Scene) -> Tools:
+        kind = scene.sliders.kind
         if scene.layout == "paper":
             varied = "vertical velocities" if scene.sliders.vertical else "velocities"
             caption = (
                 f"One Z₁ over three versions of Z₂, whose {varied} have dependence +0.9, 0 and "
                 "−0.9. The model is M3, and every other value comes from the sliders."
             )
-        elif scene.sliders.model == "M5":
-            caption = "M5 has no wind: the patterns change where they stand."
+        elif not kind.transported:
+            caption = f"{kind.name} has no wind: the patterns change where they stand."
         else:
-            caption = (
-                "The ring rides the mean velocity. The wider the velocity's spread, the sooner "
-                "the pattern around it changes."
-            )
-        options = ("layout", "time") if scene.layout == "player" else ("layout",)
-        return Tools(caption, options, plays="time", can_pin=scene.layout != "paper")
+            caption = "The ring rides the mean wind. Gusts change the pattern as it goes."
+        lead = (
+            "Each square is a map of smoke in one layer of air"
+            f"{', carried by a gusty wind' if kind.transported else ''}: red is more, blue is less."
+        )
+        return Tools(
+            caption,
+            ("layout", "time") if scene.layout == "player" else ("layout",),
+            plays="time",
+            seconds_per_step=1.5,
+            can_pin=scene.layout != "paper",
+            lead="" if scene.lesson else lead,
+        )
 
     def downloads(self) -> list[Download]:
         sliders = self.store.sliders

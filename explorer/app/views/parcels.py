@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 import numpy as np
-import panel as pn
 from bokeh.models import (
     ColumnDataSource,
     CustomJS,
@@ -30,7 +29,8 @@ from explorer.app.shell.theme import (
 from explorer.app.shell.view import Download, Tools, View
 from explorer.app.sliders.reproduce import csv_table, script
 from explorer.app.sliders.state import Sliders
-from explorer.app.views.tiles import replace_data
+from explorer.app.views.tiles import figure_box, figure_row, replace_data
+from kernels.models.velocity import matern_radius
 
 PAIRS = 80
 COMPONENTS = ("u1", "v1", "u2", "v2")
@@ -42,13 +42,11 @@ def velocities(sliders: Sliders) -> np.ndarray:
     if law is None:
         return np.empty((0, 4))
     draws = law.draw(PAIRS, sliders.seed)
-    return np.tile(draws[:, :2], 2) if sliders.model == "M2" else draws
+    return np.tile(draws[:, :2], 2) if sliders.kind.shares_velocity else draws
 
 
 def half_distance(sliders: Sliders) -> float:
     """The gap at which the correlation between the two patterns has halved."""
-    from kernels.models.velocity import matern_radius
-
     return sliders.range1 * matern_radius((sliders.smoothness1 + sliders.smoothness2) / 2, 0.5)
 
 
@@ -92,12 +90,12 @@ class Swarm:
                 size=7 + k,
                 marker=shape,
                 color=VARIABLE_COLOURS[k],
-                legend_label=("in V₁₁", "in V₂₂")[k],
+                legend_label=("in wind 1", "in wind 2")[k],
             )
         self.gaps = view.gaps.scatter(
             dx, dy, source=self.source, size=7, marker=marker, color=colour, alpha=0.8
         )
-        self.pane = pn.pane.Bokeh(self.plot, sizing_mode="stretch_both", margin=0)
+        self.pane = figure_box(self.plot)
 
     def show(self, caption: str, draws: np.ndarray) -> None:
         self.plot.title.text = caption or "Pairs released together at the cross"
@@ -122,8 +120,8 @@ class ParcelsView(View):
             LegendItem(label="ρ halves", renderers=[self.ring]),
             LegendItem(label="pinned", renderers=[self.pinned.gaps]),
         ]
-        self._gaps_pane = pn.pane.Bokeh(self.gaps, sizing_mode="stretch_both", margin=0)
-        self._row = pn.Row(sizing_mode="stretch_both")
+        self._gaps_pane = figure_box(self.gaps)
+        self._row = figure_row()
         self._parting = 0.0
 
     def __panel__(self) -> Any:
@@ -138,13 +136,14 @@ class ParcelsView(View):
             swarm.show(caption, draws)
         # Left out rather than hidden: a plot with no size cannot work out its ranges.
         panes = [swarm.pane for swarm in swarms]
-        if any(each.model != "M2" for each in scene.compared.values()):
+        if any(not each.kind.shares_velocity for each in scene.compared.values()):
             panes.append(self._gaps_pane)
         if panes != self._row.objects:
             self._row.objects = panes
+        sliders = scene.sliders
         halving, pinned = self.gaps.legend[0].items
         pinned.visible = self.pinned.gaps.visible = len(result) > 1
-        halving.visible = self.ring.visible = scene.sliders.model in ("M2", "M3")
+        halving.visible = self.ring.visible = sliders.kind.transported and sliders.uses("rho")
         angle, radius = np.linspace(0, 2 * np.pi, 61), half_distance(scene.sliders)
         replace_data(self.ring.data_source, x=radius * np.cos(angle), y=radius * np.sin(angle))
 
@@ -158,14 +157,17 @@ class ParcelsView(View):
         self._parting = float(np.hypot(*gaps.T).mean()) if gaps.size else 0.0
 
     def tools(self, scene: Scene) -> Tools:
-        caption = {
-            "M2": "With one wind both parcels of a pair stay together, so no gap opens.",
-            "M5": "M5 has no wind, so it carries no parcels. Choose another model.",
-        }.get(
-            scene.sliders.model,
-            f"Each pair is one draw of the two winds; these {PAIRS} part at {self._parting:.2f} "
-            "sides per step on average. Wide gaps mean a weak colocated correlation.",
-        )
+        kind = scene.sliders.kind
+        if not kind.transported:
+            caption = f"{kind.name} has no wind, so it carries no parcels. Choose another model."
+        elif kind.shares_velocity:
+            caption = "With one wind both parcels of a pair stay together, so no gap opens."
+        else:
+            caption = (
+                f"Each pair is one draw of the two winds; these {PAIRS} part at "
+                f"{self._parting:.2f} sides per step on average. Wide gaps mean a weak colocated "
+                "correlation."
+            )
         return Tools(caption, ("elapsed",), plays="elapsed", seconds_per_step=1.0)
 
     def downloads(self) -> list[Download]:
@@ -178,11 +180,11 @@ class ParcelsView(View):
 
     def code(self) -> str | None:
         scene = self.store.scene
-        states = {name: each for name, each in scene.compared.items() if each.model != "M5"}
+        states = {name: each for name, each in scene.compared.items() if each.kind.transported}
         lines = [f"t = {scene.elapsed}", "positions = {}  # a row (x1, y1, x2, y2) for each pair"]
         for caption, sliders in states.items():
             key = repr(caption or "Now")
             draws = f"models[{key}].velocity_law().draw({PAIRS}, seed={sliders.seed})"
-            shared = "[:, [0, 1, 0, 1]]" if sliders.model == "M2" else ""
+            shared = "[:, [0, 1, 0, 1]]" if sliders.kind.shares_velocity else ""
             lines.append(f"positions[{key}] = t * {draws}{shared}")
         return script(states, "\n".join(lines)) if states else None

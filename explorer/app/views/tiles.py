@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import panel as pn
 from bokeh.models import (
     ColumnDataSource,
     CustomJS,
@@ -25,6 +26,7 @@ from explorer.app.shell.theme import FONT, inked, new_figure
 
 GAP = 0.06  # between tiles, which are 1 wide; it is rounded to whole cells
 
+_PHONE = "@media (max-width: 600px)"
 _IMAGE = ("image", "x", "y", "dw", "dh")
 _LABEL = ("x", "y", "text", "x_offset", "y_offset", "anchor", "angle")
 # A glyph for each: Bokeh can paint new labels before a column of fonts arrives, and then throws.
@@ -221,6 +223,23 @@ def _number(value: float) -> str:
 def _inward(tick: float, given: Arrangement) -> int:
     """A shift in pixels that keeps a tick at a tile's edge clear of the next tile's."""
     return {given.extent[0]: 6, given.extent[1]: -6}.get(tick, 0)
+
+
+def figure_box(plot: Any, share: int = 1) -> pn.Column:
+    """A plot that takes its share of a `figure_row`."""
+    on_a_phone = ":host { flex: 0 0 auto !important; height: min(100%, 340px) !important; }"
+    return pn.Column(
+        pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0),
+        sizing_mode="stretch_both",
+        styles={"flex": f"{share} 1 0", "min-width": "0"},
+        stylesheets=[f"{_PHONE} {{ {on_a_phone} }}"],
+    )
+
+
+def figure_row(*boxes: pn.Column) -> pn.Row:
+    """Side by side, or on a phone one over the other."""
+    stacked = f"{_PHONE} {{ :host {{ flex-direction: column !important; }} }}"
+    return pn.Row(*boxes, sizing_mode="stretch_both", stylesheets=[stacked])
 
 
 def replace_data(source: ColumnDataSource, **columns: Any) -> None:

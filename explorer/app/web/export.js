@@ -1,13 +1,30 @@
 // Pictures are made here, from the plots on screen, so the server needs no browser.
 
+/** Each is {el, asSvg()}: a plot of Bokeh's, or a figure that the page draws itself. */
 function visiblePlots(root) {
   const plots = []
   const walk = (view) => {
-    if (view.canvas_view && view.model.renderers) plots.push(view)
-    else for (const child of view.child_views ?? []) walk(child)
+    const own = view.container?.querySelector?.("[data-figure]")
+    if (own) plots.push({el: own, asSvg: () => ownAsSvg(own)})
+    else if (!(view.canvas_view && view.model.renderers)) for (const child of view.child_views ?? []) walk(child)
+    else if (!view.model.tags.includes("no-export")) plots.push({el: view.el, asSvg: () => view.export("svg").ctx.get_serialized_svg(false)})
   }
   walk(root)
-  return plots.filter((plot) => plot.el.getBoundingClientRect().width > 0 && !plot.model.tags.includes("no-export"))
+  return plots.filter((plot) => plot.el.getBoundingClientRect().width > 0)
+}
+
+/** Its canvases as images, under its SVG with the style sheet's effects written in. */
+function ownAsSvg(figure) {
+  const STYLES = ["display", "fill", "fill-opacity", "stroke", "stroke-width", "stroke-opacity", "stroke-dasharray",
+    "stroke-linecap", "stroke-linejoin", "paint-order", "font-size", "font-weight", "text-anchor"]
+  const drawing = figure.querySelector("svg"), copy = drawing.cloneNode(true), twins = copy.querySelectorAll("*")
+  drawing.querySelectorAll("*").forEach((part, k) => {
+    const style = getComputedStyle(part)
+    for (const name of STYLES) if (!part.hasAttribute(name)) twins[k].setAttribute(name, style.getPropertyValue(name))
+  })
+  copy.prepend(...[...figure.querySelectorAll("canvas")].map((canvas) => svg("image",
+    {x: canvas.offsetLeft, y: canvas.offsetTop, width: canvas.offsetWidth, height: canvas.offsetHeight, href: canvas.toDataURL()})))
+  return new XMLSerializer().serializeToString(copy)
 }
 
 /** One SVG with the plots placed as they are on screen. */
@@ -19,7 +36,7 @@ function plotsAsSvg(plots) {
   const paper = svg("rect", {width, height, fill: getComputedStyle(document.body).backgroundColor})
   const parts = plots.map((plot, k) => {
     // Ids of clip paths repeat from plot to plot.
-    const text = plot.export("svg").ctx.get_serialized_svg(false).replace(/( id="|url\(#)/g, `$1plot${k}-`)
+    const text = plot.asSvg().replace(/( id="|url\(#)/g, `$1plot${k}-`)
     const part = new DOMParser().parseFromString(text, "image/svg+xml").documentElement
     // A saved picture cannot reach the page's font, so name others of the same widths.
     for (const text of part.querySelectorAll("text")) text.setAttribute("font-family", "Roboto, Helvetica, Arial, sans-serif")

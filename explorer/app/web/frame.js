@@ -94,7 +94,8 @@ export function render({model, el, view}) {
   const fold = tool("sidebar", "Sliders and lessons", {onclick() { unfolded = !unfolded; showView() }})
   const aside = html("aside", {"aria-label": "Sliders and lessons"}, model.get_child("sidebar"))
   const above = html("div", {class: "above"}, model.get_child("toolbar"))
-  const below = html("div", {class: "below"}, model.get_child("formula"))
+  const below = html("details", {class: "below"}, html("summary", {}, "The formula"),
+    html("div", {tabindex: 0, role: "group", "aria-label": "The covariance"}, model.get_child("formula")))
   const waiting = html("p", {class: "waiting", role: "status"})
 
   // The view comes first, so that the Tab key reaches it without passing every slider.
@@ -106,6 +107,7 @@ export function render({model, el, view}) {
       tab.setAttribute("aria-selected", tab.dataset.view === model.view_key)
       tab.tabIndex = tab.dataset.view === model.view_key ? 0 : -1
     }
+    tabs.find((tab) => tab.tabIndex === 0).scrollIntoView({block: "nearest", inline: "nearest"})
     aside.hidden = !unfolded
     fold.setAttribute("aria-expanded", unfolded)
     above.hidden = below.hidden = !model.has_tools
@@ -123,6 +125,7 @@ export function render({model, el, view}) {
     body, notices, dialog, html("div", {hidden: true}, model.get_child("material_theme")))
 
   model.on("has_sidebar", () => { unfolded = model.has_sidebar; showView() })
+  addEventListener("start-lesson", () => { unfolded = true; showView() })
   model.on(["view_key", "has_tools", "waiting_for"], showView)
   model.on(["notices", "outdated"], showNotices)
   model.document.on_event("connection_lost", () => {

@@ -21,12 +21,24 @@ const ICONS = {
   download: "M12 4v11m-5-4 5 5 5-5M5 20h14",
   theme: "M20 14A8 8 0 0 1 10 4a8 8 0 1 0 10 10z",
   sidebar: "M4 5h16v14H4zM10 5v14",
+  more: "m6 9 6 6 6-6",
   close: "M6 6l12 12M18 6 6 18",
 }
 const icon = (name) =>
   svg("svg", {class: "icon", viewBox: "0 0 24 24", "aria-hidden": "true"}, svg("path", {d: ICONS[name]}))
 
 const round = (value, digits = 3) => Number(value.toPrecision(digits))
+
+const signed = (number) => String(number).replace("-", "−")
+
+/** The largest of 1, 2 and 5 times a power of ten that is not above `most`. */
+function roundStep(most) {
+  const power = 10 ** Math.floor(Math.log10(most))
+  return round(power * [5, 2, 1].find((each) => each * power <= most * 1.0001))
+}
+
+/** The time that the maps show. It is one for the whole page, and runs without the server. */
+const clock = globalThis.lagrangianClock ??= Object.assign(new EventTarget(), {time: 0})
 
 function setText(element, text) {
   if (element.textContent !== text) element.textContent = text

@@ -1,6 +1,7 @@
-// The velocity plot, and under it either all the sliders or a lesson with a few of them.
+// Either all the sliders and the velocity plot, or a lesson with a few of them.
 
-const OPEN_GROUPS = ["Coupling", "Velocity of {1}", "Velocity of {2}", "Pattern in space", "Time"]
+const FIRST_GROUPS = ["Coupling", "Pattern in space"], WIND_GROUPS = ["Wind of {1}", "Wind of {2}"]
+const OPEN_GROUPS = [...FIRST_GROUPS, ...WIND_GROUPS, "Time"]
 const IDLE_HELP = "Drag a slider or an arrow's tip. Point at a control to see what it does."
 
 export function render({model, el}) {
@@ -46,9 +47,13 @@ export function render({model, el}) {
       model.presets.filter((each) => each.group === group).map(({name, label}) => html("option", {value: name}, label)))))
   explained(presets, "Sets every slider to one of the paper's scenarios.")
   const choices = html("div", {class: "choices"})
-  const slidersPane = html("div", {class: "scroll"}, presets, choices, [...groups.values()].map(({element}) => element))
+  const elements = (names) => names.map((name) => groups.get(name).element)
+  const winds = html("div", {class: "winds"}, elements(WIND_GROUPS))
+  const slidersPane = html("div", {class: "scroll sliders"}, html("div", {class: "models"}, presets, choices),
+    html("div", {class: "first"}, elements(FIRST_GROUPS)), winds,
+    html("div", {class: "rest"}, elements([...groups.keys()].filter((name) => ![...FIRST_GROUPS, ...WIND_GROUPS].includes(name)))))
   const story = html("div", {class: "story"}), borrowed = html("div", {class: "borrowed"}), steps = html("nav")
-  const lessonPane = html("div", {class: "scroll"}, story, borrowed)
+  const lessonPane = html("div", {class: "scroll lesson"}, story, borrowed)
 
   let mode = startsInLesson ? "lessons" : "sliders", shown = null
   const modes = segments({name: "mode", label: "Side panel", options: [["sliders", "Sliders"], ["lessons", "Lessons"]]},
@@ -57,6 +62,7 @@ export function render({model, el}) {
   function arrange() {
     const step = model.lesson.step, learning = mode === "lessons"
     modes.set(mode)
+    document.documentElement.style.setProperty("--panel-share", learning ? "46%" : "34%")
     slidersPane.hidden = help.hidden = learning
     lessonPane.hidden = !learning
     steps.hidden = !(learning && step)
@@ -67,8 +73,9 @@ export function render({model, el}) {
       borrowed.replaceChildren(...(step?.controls ?? []).map((name) => widgets[name].element))
       if (step?.controls.length) borrowed.append(velocity.element)
     } else {
-      modes.element.after(velocity.element)
+      winds.prepend(velocity.element)
     }
+    velocity.setPhysical(!learning)
     shown = null
     showState()
   }
@@ -85,8 +92,8 @@ export function render({model, el}) {
     const layout = state.used.join() + state.carried.join()
     if (layout === shown) return
     shown = layout
-    const shared = state.values.model === "M2"
-    const named = (text) => shared && text === "Velocity of {1}" ? "Velocity" : text.replace(/\{(\d)\}/, (_, k) => state.carried[k - 1])
+    const shared = state.one_wind
+    const named = (text) => shared && text === WIND_GROUPS[0] ? "Wind" : text.replace(/\{(\d)\}/, (_, k) => state.carried[k - 1])
     for (const [name, {element, rename}] of Object.entries(widgets)) {
       const {label, group} = controls[name]
       element.hidden = !state.used.includes(name)
@@ -113,7 +120,7 @@ export function render({model, el}) {
   }
 
   function showLesson() {
-    const {lesson} = model, hadFocus = lessonPane.matches(":focus-within") || steps.matches(":focus-within")
+    const {lesson} = model, hadFocus = [lessonPane, steps].some((part) => part.matches(":focus-within"))
     if (lesson.step) {
       story.replaceChildren(...lessonStep(lesson.step, navigate))
       steps.replaceChildren(...lessonSteps(lesson.step, navigate))
@@ -128,6 +135,13 @@ export function render({model, el}) {
   }
 
   el.append(html("div", {class: "panel"}, modes.element, slidersPane, lessonPane, steps, help))
+  addEventListener("start-lesson", () => {
+    mode = "lessons"
+    arrange()
+    modes.element.querySelector(":checked").focus()
+    const first = model.lesson.lessons?.[0]
+    if (first) navigate("lesson", {name: first.name, step: 1})
+  })
   model.on("state", showState)
   model.on("law", showLaw)
   model.on("lesson", showLesson)

@@ -4,24 +4,39 @@ export function render({model, el}) {
   const controls = Object.fromEntries(model.controls.map((control) => [control.name, control]))
   const server = channel(model, show)
   const widgets = Object.fromEntries(model.controls.map((control) => {
-    const widget = widgetFor(control, (name, value) => { stop(); choose(name, value) })
+    const build = control.name === "layout" && matchMedia("(max-width: 600px)").matches ? menu : widgetFor
+    const widget = build(control, (name, value) => { if (playing) pause(); choose(name, value) })
     widget.element.title = control.help
     return [control.name, widget]
   }))
   const play = html("button", {class: "play", onclick: () => (playing ? pause() : start())})
   const pin = html("button", {class: "pin", title: "Keep this state beside the current one, to compare them.",
-    onclick: () => server.send("pin", !model.state.pinned)}, icon("pin"), "Pin")
-  const sample = html("button", {class: "primary sample", title: "Fit the model to a bundled sample, and check it against the wind.",
-    onclick: () => server.send("sample")}, "Fit a sample")
+    onclick: () => server.send("pin", !model.state.pinned)}, icon("pin"), html("span", {}, "Pin"))
+  const samples = html("div", {class: "menu", id: "samples", popover: true, onbeforetoggle() {
+    const {bottom, right} = sample.getBoundingClientRect()
+    samples.style.inset = `${bottom + 4}px ${innerWidth - right}px auto auto`
+    samples.replaceChildren(...model.state.samples.map(([name, title]) =>
+      html("button", {class: "quiet", onclick() { samples.hidePopover(); server.send("sample", name) }}, title)))
+  }})
+  const sample = html("button", {class: "sample", popovertarget: "samples",
+    title: "Fit the model to a bundled sample, and check it against the wind."}, "Fit a sample", icon("more"))
+  const leadText = html("p")
+  const lead = html("div", {class: "lead"}, leadText,
+    html("button", {class: "primary", onclick: () => dispatchEvent(new Event("start-lesson"))}, "Start lesson 1"), sample, samples)
   const caption = html("p", {class: "caption"})
   let playing = null, now = 0, frame = null
 
-  // Parcels move at the screen's rate, so their clock runs here and the server hears where it stops.
-  function setClock(time) {
-    model.document.get_model_by_name("clock")?.setv({data: {time: [time]}}, {sync: false})
+  // Maps and parcels move at the screen's rate: their clocks run here, and the server hears where they stop.
+  const clocks = {
+    time(time) {
+      if (time === clock.time) return
+      clock.time = time
+      clock.dispatchEvent(new Event("tick"))
+    },
+    elapsed: (time) => model.document.get_model_by_name("clock")?.setv({data: {time: [time]}}, {sync: false}),
   }
   function choose(name, value) {
-    if (name === "elapsed") setClock(value)
+    clocks[name]?.(value)
     server.merge("options", {[name]: value})
   }
   function start() {
@@ -31,14 +46,14 @@ export function render({model, el}) {
     const began = performance.now(), restAtEnd = Math.max(step, 0.6)
     playing = plays
     now = null
-    if (plays === "time") choose("layout", "player")
+    if (plays === "time" && values.layout !== "player") choose("layout", "player")
     const tick = () => {
       const travelled = (from - low + (performance.now() - began) / 1000 / pace) % (high - low + restAtEnd)
       const time = round(Math.min(high, low + Math.floor(travelled / step) * step), 6)
       if (time !== now) {
         now = time
         widgets[plays].set(time)
-        if (plays === "elapsed") setClock(time)
+        if (clocks[plays]) clocks[plays](time)
         else choose(plays, time)
       }
       frame = requestAnimationFrame(tick)
@@ -56,7 +71,7 @@ export function render({model, el}) {
     stop()
   }
   function showPlay() {
-    play.replaceChildren(icon(playing ? "pause" : "play"), playing ? "Pause" : "Play")
+    play.replaceChildren(icon(playing ? "pause" : "play"), html("span", {}, playing ? "Pause" : "Play"))
   }
   function show() {
     const {state} = model
@@ -65,8 +80,10 @@ export function render({model, el}) {
       widget.element.hidden = !state.options?.includes(name)
       if (state.values && name !== playing && !server.owes("options", name)) widget.set(state.values[name])
     }
-    if (state.plays === "elapsed" && !playing && !server.owes("options", "elapsed")) setClock(state.values.elapsed)
-    sample.hidden = !state.offers_fit
+    if (!playing && !server.owes("options", state.plays)) clocks[state.plays]?.(state.values[state.plays])
+    lead.hidden = !state.lead
+    setText(leadText, state.lead ?? "")
+    caption.classList.toggle("brief", Boolean(state.lead) && state.values.layout === "player" && !state.pinned)
     play.hidden = !state.plays
     pin.hidden = !state.can_pin
     pin.setAttribute("aria-pressed", Boolean(state.pinned))
@@ -74,7 +91,7 @@ export function render({model, el}) {
   }
 
   const of = (kind) => Object.values(widgets).map(({element}) => element).filter((element) => element.matches(kind))
-  el.append(html("div", {class: "tools"}, of(".segments"), play, of(".slider"), html("span", {class: "gap"}), pin, sample), caption)
+  el.append(lead, html("div", {class: "tools"}, play, of(".slider"), html("span", {class: "gap"}), of(".segments, select"), pin), caption)
   // A running player would overwrite the time that a lesson sets.
   addEventListener("lesson-moved", stop)
   model.on("state", show)

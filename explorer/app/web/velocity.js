@@ -1,16 +1,16 @@
 // The two velocity laws: 95% regions from the server, and mean arrows whose tips can be dragged.
 
 function velocityPlot(controls, colours, change) {
-  const WIDTH = 316, HEIGHT = 196, LEFT = 44, BOTTOM = 30, TOP = 4, RIGHT = 4
+  const WIDTH = 316, HEIGHT = 160, LEFT = 44, BOTTOM = 30, TOP = 4, RIGHT = 4
   const middle = [(LEFT + WIDTH - RIGHT) / 2, (TOP + HEIGHT - BOTTOM) / 2]
   const halfHeight = middle[1] - TOP, halfWidth = middle[0] - LEFT
   const REACHES = [0.3, 0.5, 0.8, 1.2]
   const means = [[0, 0], [0, 0]]
-  let reach = null, dragging = false, law = {regions: []}
+  let reach = null, dragging = false, physical = true, law = {regions: []}, axesFor = null
   const pixel = ([u, v]) => [middle[0] + (u * halfHeight) / reach, middle[1] - (v * halfHeight) / reach]
 
   const axes = svg("g", {class: "axes"})
-  const nothing = svg("text", {x: middle[0], y: middle[1] - 14, class: "nothing"}, "M5 has no velocity")
+  const nothing = svg("text", {x: middle[0], y: middle[1] - 14, class: "nothing"}, "This model has no wind")
   const box = {x: LEFT, y: TOP, width: 2 * halfWidth, height: 2 * halfHeight, rx: 4}
   const arrows = [0, 1].map(arrow)
   const picture = svg("svg", {viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "group", "aria-label": "Velocity laws"},
@@ -53,21 +53,24 @@ function velocityPlot(controls, colours, change) {
   }
 
   function drawAxes() {
-    const spacing = reach > 0.6 ? 0.5 : 0.2
-    const parts = []
-    for (let k = -4; k <= 4; k++) {
+    // The lessons speak in the sliders' own unit.
+    const [scale, unit] = physical ? [law.metres_per_second ?? 1, "m/s"] : [1, "sides per step"]
+    if (axesFor === (axesFor = [reach, scale, unit].join())) return
+    const tick = roundStep(0.9 * reach * scale), spacing = tick / scale
+    const parts = [], crowded = (spacing * halfHeight) / reach < 34
+    for (let k = -8; k <= 8; k++) {
       const [x, y] = pixel([k * spacing, k * spacing])
-      const text = String(round(k * spacing)).replace("-", "−"), line = k ? "grid" : "zero"
+      const text = signed(round(k * tick)), line = k ? "grid" : "zero"
       if (Math.abs(x - middle[0]) < halfWidth - 4) {
-        parts.push(svg("path", {class: line, d: `M${x} ${TOP}v${box.height}`}), svg("text", {x, y: HEIGHT - 18}, text))
+        parts.push(svg("path", {class: line, d: `M${x} ${TOP}v${box.height}`}), svg("text", {x, y: HEIGHT - 18}, crowded && k % 2 ? "" : text))
       }
       if (Math.abs(y - middle[1]) < halfHeight - 2) {
         parts.push(svg("path", {class: line, d: `M${LEFT} ${y}h${box.width}`}),
           svg("text", {x: LEFT - 4, y: y + 4, class: "beside"}, text))
       }
     }
-    axes.replaceChildren(...parts, svg("text", {x: middle[0], y: HEIGHT - 4}, "east (sides per step)"),
-      svg("text", {transform: `translate(10 ${middle[1]}) rotate(-90)`}, "north (sides per step)"))
+    axes.replaceChildren(...parts, svg("text", {x: middle[0], y: HEIGHT - 4}, `east (${unit})`),
+      svg("text", {transform: `translate(10 ${middle[1]}) rotate(-90)`}, `north (${unit})`))
   }
 
   function draw() {
@@ -75,10 +78,8 @@ function velocityPlot(controls, colours, change) {
     const needed = Math.max(0, ...outlines.flat().map(([u, v]) => Math.max((Math.abs(u) * halfHeight) / halfWidth, Math.abs(v))))
     const fitting = REACHES.find((each) => each >= needed) ?? REACHES.at(-1)
     // The scale must not change under the pointer.
-    if (fitting !== reach && !dragging) {
-      reach = fitting
-      drawAxes()
-    }
+    if (!dragging) reach = fitting
+    drawAxes()
     nothing.toggleAttribute("hidden", !law.still)
     arrows.forEach(({region, shaft, tip, group}, k) => {
       for (const part of [region, group]) part.toggleAttribute("hidden", !outlines[k])
@@ -93,7 +94,7 @@ function velocityPlot(controls, colours, change) {
     const entries = law.regions.map((region, k) =>
       html("span", {}, html("b", {style: `border-color: ${colours[k]}; border-style: ${k ? "dashed" : "solid"}`}),
         `${region.name} ${round(Math.hypot(...means[k]) * law.metres_per_second)} m/s`))
-    legend.replaceChildren(...entries, ...(entries.length ? [html("span", {class: "aside"}, "95% regions")] : []))
+    legend.replaceChildren(...entries, ...(entries.length ? [html("span", {class: "aside"}, `0.1 is ${round(law.metres_per_second / 10)} m/s`)] : []))
   }
 
   draw()
@@ -102,6 +103,10 @@ function velocityPlot(controls, colours, change) {
     setMeans(values) {
       means[0] = [values.u1, values.v1]
       means[1] = [values.u2, values.v2]
+      draw()
+    },
+    setPhysical(value) {
+      physical = value
       draw()
     },
     setLaw(value) {

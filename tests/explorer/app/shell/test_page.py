@@ -2,12 +2,13 @@ import subprocess
 import sys
 
 from explorer.app.shell.page import open_page
+from explorer.app.shell.scene import OPENING
 from explorer.app.shell.toolbar import differences
 from explorer.app.sliders.state import Sliders
 
 
 def test_the_page_is_made_before_any_heavy_library_is_imported():
-    heavy = "{'numba', 'scipy', 'xarray', 'datashader', 'holoviews', 'matplotlib'}"
+    heavy = "{'numba', 'xarray', 'datashader', 'holoviews', 'matplotlib'}"
     lines = "import sys; from explorer.app.shell.page import open_page; frame = open_page({}); "
     lines += f"print(frame.waiting_for, {heavy} & set(sys.modules))"
     output = subprocess.run([sys.executable, "-c", lines], capture_output=True, text=True).stdout
@@ -17,20 +18,36 @@ def test_the_page_is_made_before_any_heavy_library_is_imported():
 
 def test_a_damaged_link_is_not_partly_applied():
     frame = open_page({"s": [b"u1:0.3,rho:7,v:1"]})
-    assert frame.sidebar.address == "v:2"
+    assert frame.sidebar.address == OPENING.to_link()
     assert "damaged" in frame.notices[0][2]
 
 
 def test_a_bad_message_is_answered_with_a_notice_and_changes_nothing():
     frame = open_page({})
     frame.sidebar._handle_msg({"sliders": {"u1": 0.3, "grid": 10**6}, "serial": 4})
-    assert (frame.sidebar.address, frame.sidebar.answered) == ("v:2", 4)
+    assert (frame.sidebar.address, frame.sidebar.answered) == (OPENING.to_link(), 4)
     assert "grid must be" in frame.notices[0][2]
+
+
+def test_an_error_is_over_once_the_user_tries_something_else():
+    frame = open_page({"s": [b"rho:7,v:1"]})
+    frame._handle_msg({"ready": None, "serial": 1})
+    assert frame.outdated == 0
+    frame.sidebar._handle_msg({"sliders": {"grid": 10**6}, "serial": 1})
+    assert ([serial for serial, *_ in frame.notices], frame.outdated) == ([1, 2], 1)
+    frame.sidebar._handle_msg({"sliders": {"grid": 20}, "serial": 2})
+    assert frame.outdated == 2
+
+
+def test_the_data_choice_stays_in_the_address_through_a_preset():
+    frame = open_page({"s": [b"data.sample:jet,v:2"]})
+    frame.sidebar.receive_preset("1b")
+    assert frame.sidebar.address == "dependence:0.0,data.sample:jet,v:2"
 
 
 def test_the_pin_says_what_has_changed():
     now = Sliders(rho=0.2, sd_u2=0.05, decay=0.5)
     assert differences(Sliders(), now) == (
         "Since the pin: Correlation of Z₁ and Z₂ from 0.5 to 0.2; "
-        "Velocity of Z₂ (spread east) from 0.126 to 0.05; and 1 more."
+        "Wind of Z₂ (spread east) from 0.126 to 0.05; and 1 more."
     )

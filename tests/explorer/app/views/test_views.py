@@ -2,21 +2,23 @@
 
 import io
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from bokeh.events import Tap
 from hypothesis import given, settings
+from matplotlib.path import Path as Outline
 
 from explorer.app.shell.page import Frame
-from explorer.app.shell.scene import Scene
+from explorer.app.shell.scene import OPENING, Scene
 from explorer.app.shell.store import Store
 from explorer.app.sliders import simulation
-from explorer.app.sliders.state import Sliders
-from explorer.app.views.fields import marker_track
+from explorer.app.sliders.state import CONTROLS, Sliders
 from explorer.sources.selecting.selection import Selection
 from explorer.sources.source import load
+from kernels.models import MODELS
 from support.sliders import any_sliders
 
 VIEWS = ("fields", "colocated", "lags", "parcels")
@@ -40,6 +42,26 @@ def images(view):
     return np.array([mosaic[y : y + cells, x : x + cells] for x, y in starts])
 
 
+def picture(view):
+    return json.loads(view.maps.picture)
+
+
+def layers(view):
+    """Each layer's values (time, y, x), decoded as the browser does it."""
+    codes, found = np.frombuffer(view.maps.codes, np.int8), []
+    for layer in picture(view)["layers"]:
+        own, codes = np.split(codes, [5 * layer["cells"] ** 2])
+        found.append(layer["unit"] * own.reshape(5, layer["cells"], -1))
+    assert not codes.size
+    return found
+
+
+def assert_shown(shown, fields):
+    """To within half of one of the 127 levels on either side of zero."""
+    for layer, values in zip(shown, fields, strict=True):
+        np.testing.assert_allclose(layer, values, atol=np.abs(values).max() / 253, rtol=0)
+
+
 def run_code(view):
     names = {}
     exec(view.code(), names)
@@ -61,45 +83,96 @@ def page_store():
 @given(sliders=any_sliders(grid=20))
 def test_no_position_of_the_sliders_gives_an_error(page_store, sliders):
     for key in VIEWS:
-        page_store.jump(Scene(sliders=sliders, view=key, t1=5, t2=-5))
+        page_store.jump(Scene(sliders=sliders, view=key, layout="player", t1=5, t2=-5))
         assert not page_store.notices
         assert page_store.drawn.view == key
-    for key in VIEWS[:3]:
+    json.loads(page_store.view("fields").maps.picture, parse_constant=pytest.fail)
+    for key in VIEWS[1:3]:
         assert np.isfinite(images(page_store.view(key))).all()
 
 
-def test_a_redraw_sends_float32_into_the_same_glyphs():
+@pytest.mark.parametrize("change", [{"smoothness2": 2}, {"variance2": 4}])
+def test_a_slider_of_z2_leaves_the_map_of_z1_as_it_was(change):
     view = opened()
-    renderers, before = list(view.tiles.plot.renderers), images(view)
-    view.store.change(smoothness2=2)
-    assert view.tiles.plot.renderers == renderers
-    assert (images(view).shape, images(view).dtype) == ((10, 50, 50), np.float32)
-    np.testing.assert_allclose(images(view)[:5], before[:5], atol=1e-5)
-    assert np.abs(images(view)[5:] - before[5:]).max() > 0.1
+    before = layers(view)
+    view.store.change(**change)
+    np.testing.assert_allclose(layers(view)[0], before[0], atol=1e-5)
+    assert np.abs(layers(view)[1] - before[1]).max() > 0.5
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_every_slider_changes_the_opening_page(model):
+    start = OPENING.sliders.changed(model=model, vertical=True, grid=20)
+    view = opened(layout="player", sliders=start)
+
+    def seen(sliders):
+        view.store.jump(OPENING.changed(sliders=sliders))
+        (state,) = picture(view)["states"]
+        winds = state["winds"] or {"regions": [], "reach": 1, "metres_per_second": None}
+        rings = np.array([region["outline"] for region in winds["regions"][:3]]) / winds["reach"]
+        return np.array(layers(view))[:, 2], rings, winds["metres_per_second"]
+
+    maps, rings, speed = seen(start)
+    for name, control in CONTROLS.items():
+        if start.uses(name) and isinstance(control.default, float):
+            far = control.low + 0.15 * (control.high - control.low)
+            if abs(far - getattr(start, name)) < 0.3 * (control.high - control.low):
+                far = control.low + 0.85 * (control.high - control.low)
+            new_maps, new_rings, new_speed = seen(start.changed(**{name: far}))
+            # A twentieth of the colour bar's half at t = 2, or of the winds' panel.
+            assert (
+                np.abs(new_maps - maps).max() > 0.15
+                or np.abs(new_rings - rings).max(initial=0) > 0.1
+                or new_speed != speed
+            ), name
+
+
+def test_the_dependence_turns_the_winds_cloud_and_lowers_the_colocated_correlation():
+    panels = {}
+    for dependence in (0.9, -0.9):
+        sliders = OPENING.sliders.changed(dependence=dependence)
+        (panels[dependence],) = picture(opened(layout="player", sliders=sliders))["states"]
+        colocated, winds = panels[dependence].values()
+        assert np.corrcoef(np.transpose(winds["draws"]))[0, 1] == pytest.approx(
+            dependence, abs=0.05
+        )
+        ring = Outline(winds["regions"][0]["outline"])
+        assert ring.contains_points(winds["draws"]).mean() == pytest.approx(0.95, abs=0.04)
+        covariance = partial(sliders.to_model().covariance, 0, 1, [0, 0])
+        assert colocated["values"][5 - 1][5 + 3] == pytest.approx(covariance(3, -1), abs=1e-4)
+        assert colocated["diagonal"]["values"][15] == pytest.approx(covariance(1.5, 1.5), abs=1e-4)
+    assert [each["winds"]["verdict"] for each in panels.values()] == ["together", "opposed"]
+    together, opposed = (each["colocated"]["diagonal"]["values"][20] for each in panels.values())
+    assert (together, opposed) == pytest.approx((0.31, 0.16), abs=0.005)
+
+
+def test_a_lesson_sees_no_panels_that_would_give_its_answers_away():
+    assert picture(opened(layout="player", lesson="3-two-winds"))["states"] == []
 
 
 @pytest.mark.parametrize("vertical", [False, True])
 def test_the_papers_layout_has_one_z1_under_all_three_dependences(vertical):
     view = opened(layout="paper", sliders=Sliders(model="M2", vertical=vertical))
-    fields, rows = run_code(view)["fields"], images(view).reshape(4, 5, 50, 50)
+    fields, rows = run_code(view)["fields"], layers(view)
     for row, caption in enumerate(("+0.9", "0", "−0.9"), 1):
-        np.testing.assert_allclose(rows[[0, row]], fields[caption], atol=1e-5)
-    assert np.abs(rows[1, 4] - rows[3, 4]).max() > 0.01
+        assert_shown([rows[0], rows[row]], fields[caption])
+    assert np.abs(rows[1][4] - rows[3][4]).max() > 0.1
 
 
-def test_the_marker_stays_on_the_same_patch_of_a_frozen_field():
+def test_the_ring_stays_on_the_same_patch_of_a_frozen_field():
     still = dict.fromkeys(("sd_u1", "sd_v1", "sd_u2", "sd_v2"), 0)
-    sliders = Sliders(**still, grid=41, u2=-0.15, v2=0.05, smoothness1=1.5)
-    for variable in range(2):
-        x, y = np.round(40 * marker_track(sliders, variable)).astype(int).T
-        assert np.ptp(simulation.field(sliders)[variable, range(5), y, x]) < 0.1
-        assert np.ptp(simulation.field(sliders)[variable, :, y[0], x[0]]) > 0.1
+    view = opened(sliders=Sliders(**still, grid=41, u2=-0.15, v2=0.05, smoothness1=1.5))
+    for layer, values in zip(picture(view)["layers"], layers(view), strict=True):
+        track = layer["start"] + np.outer(range(5), layer["velocity"])
+        x, y = np.round(40 * track).astype(int).T
+        assert np.ptp(values[range(5), y, x]) <= layer["unit"]
+        assert np.ptp(values[:, y[0], x[0]]) > 0.1
+        assert layer["persistence"] == pytest.approx(1)
 
 
 def test_a_pin_on_another_grid_is_drawn_beside_the_current_state():
-    view = opened(layout="player", time=3, pinned=Sliders(grid=20))
-    np.testing.assert_allclose(images(view)[2:], simulation.field(Sliders())[:, 3], atol=1e-6)
-    assert images(view)[0, -1, -1] == np.float32(simulation.field(Sliders(grid=20))[0, 3, -1, -1])
+    view = opened(layout="player", pinned=Sliders(grid=20))
+    assert_shown(layers(view), [*simulation.field(Sliders(grid=20)), *simulation.field(Sliders())])
 
 
 def test_the_papers_panel_is_figure_2(reference):
@@ -130,8 +203,7 @@ def test_the_lag_planes_ring_is_on_its_peak():
 def test_the_lines_for_fields_reproduce_the_screen():
     view = opened(pinned=PINNED)
     fields = run_code(view)["fields"]
-    expected = np.stack([fields["Pinned"], fields["Now"]], axis=1)
-    np.testing.assert_allclose(images(view).reshape(expected.shape), expected, atol=1e-6)
+    assert_shown(layers(view), [fields[name][k] for k in (0, 1) for name in ("Pinned", "Now")])
 
 
 @pytest.mark.parametrize("key", ["colocated", "lags"])
