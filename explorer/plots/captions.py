@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from explorer.sources.wording import shorten
 
@@ -11,6 +14,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from explorer.analysis.result import Result
+
+_POWER = re.compile(r"(?<=[A-Za-z])(?:\*\*|\^|(?=-))(-?\d)(?![\w.])")
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def joined(*parts: str) -> str:
@@ -21,8 +27,14 @@ def titled(words: str, synthetic: bool) -> str:
     return f"Synthetic: {words}" if synthetic else words
 
 
+def unit(units: str) -> str:
+    """With its powers raised, as in kg kg⁻¹. Nothing for a pure number."""
+    raised = _POWER.sub(lambda power: power[1].translate(_RAISED), shorten(units, 24))
+    return "" if units == "1" else raised
+
+
 def quantity(label: str, units: str, transform: str = "none") -> str:
-    words = shorten(label, 60) + (f" ({shorten(units, 24)})" if units not in ("", "1") else "")
+    words = shorten(label, 60) + (f" ({unit(units)})" if unit(units) else "")
     return words if transform == "none" else f"{transform} of {words}"
 
 
@@ -66,7 +78,7 @@ def box(edges: Sequence[float] | None, geographic: bool) -> str:
 def box_of(dataset: xr.Dataset) -> str:
     geographic = "lon" in dataset.coords
     x, y = (dataset[name].values for name in (("lon", "lat") if geographic else "xy"))
-    return box((x.min(), y.min(), x.max(), y.max()), geographic)
+    return box([edge(a) for edge in (np.nanmin, np.nanmax) for a in (x, y)], geographic)
 
 
 def moment(stamp: str) -> str:

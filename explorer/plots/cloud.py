@@ -9,7 +9,7 @@ from explorer.plots import shading
 
 MAX_DRAWN_VARIABLES = 3
 # Pixels along the widest component. A lone panel is drawn larger than one of many.
-_PIXELS_ALONE, _PIXELS_AMONG_MANY = 520, 240
+_PIXELS_ALONE, _PIXELS_AMONG_MANY = 440, 170
 _LONE_POINT, _DENSEST = 0.4, 0.95
 
 
@@ -43,7 +43,7 @@ def shade(vectors: np.ndarray) -> Cloud | None:
     widths = np.ptp(limits, axis=1)
     # Square pixels: the figure has one scale for every component.
     sides = np.maximum(np.rint(pixels * widths / widths.max()), 4).astype(int).tolist()
-    radius = float(np.clip(pixels / 7 / n**0.4, 1.0, pixels / 70))
+    radius = float(np.clip(pixels / 6 / n**0.4, 1.0, 2 + pixels / 130))
     images = {}
     for x, y in itertools.combinations(range(len(columns)), 2):
         # The same column names every time: Datashader compiles again for each new pair.

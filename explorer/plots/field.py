@@ -53,6 +53,7 @@ class Raster(NamedTuple):
 class MapField:
     """On a grid, `x` and `y` are its rising axes and the rest are (y, x); else all are (site,).
 
+    A curvilinear grid is not `gridded`, but may keep all of its arrays as (row, column).
     Geographic x and y are degrees east and north, and then `u` and `v`, the wind, are in m/s.
     """
 
@@ -72,20 +73,22 @@ class MapField:
         geographic = "lon" in dataset.coords
         x, y = (dataset[axis].values for axis in (("lon", "lat") if geographic else "xy"))
         columns, rows = np.unique(x), np.unique(y)
-        shape = (rows.size, columns.size)
+        shape: tuple[int, ...] = (rows.size, columns.size)
         gridded = (
             min(shape) > 1
             and math.prod(shape) == x.size
             and bool((x.reshape(shape) == columns).all() and (rows == y.reshape(shape).T).all())
         )
+        if not gridded:
+            shape = _mesh_shape(dataset)
         # The wind of a simulated field is a sample of velocities, with no place on the map.
         has_wind = "wind_u" in dataset and dataset.attrs.get("physical")
         values, *wind = (
-            dataset[each].values[variable].reshape(shape if gridded else -1)
+            dataset[each].values[variable].reshape(shape)
             for each in ((name, "wind_u", "wind_v") if has_wind else (name,))
         )
         label, units = (str(dataset[each].values[variable]) for each in ("variable", "units"))
-        x, y = (columns, rows) if gridded else (x, y)
+        x, y = (columns, rows) if gridded else (x.reshape(shape), y.reshape(shape))
         return cls(x, y, values, gridded, geographic, label, units, *wind)
 
     @property
@@ -97,7 +100,7 @@ class MapField:
     def sites(self) -> tuple[np.ndarray, np.ndarray]:
         """x and y of each of the flattened values."""
         if not self.gridded:
-            return self.x, self.y
+            return self.x.ravel(), self.y.ravel()
         return np.tile(self.x, self.y.size), np.repeat(self.y, self.x.size)
 
     @cached_property
@@ -105,15 +108,15 @@ class MapField:
         if self.is_picture:
             x, y = _edges(self.x), _edges(self.y)
             return Window((float(x[0]), float(x[-1])), (float(y[0]), float(y[-1])))
-        margin = 0.1 * float(max(np.ptp(self.x), np.ptp(self.y))) or 1.0
-        return Window(
-            *((float(a.min()) - margin, float(a.max()) + margin) for a in (self.x, self.y))
-        )
+        spans = [(float(np.nanmin(a)), float(np.nanmax(a))) for a in self.sites]
+        share = 0.1 if self.x.size < 200 else 0.03
+        margin = share * max(high - low for low, high in spans) or 1.0
+        return Window(*((low - margin, high + margin) for low, high in spans))
 
     @property
     def squeeze(self) -> float:
         """A unit of x over a unit of y, as lengths on the ground at the middle of the map."""
-        middle = float(self.y.min() + self.y.max()) / 2
+        middle = sum(self.extent.y) / 2
         return max(math.cos(math.radians(middle)), 0.2) if self.geographic else 1.0
 
     def framed(self, window: Window | None = None) -> tuple[Window, float]:
@@ -125,6 +128,8 @@ class MapField:
 
     def raster(self, window: Window, width: int, height: int) -> Raster | None:
         """The cells in view, averaged if they outnumber these pixels. None if dots serve."""
+        if self.x.ndim == 2 and np.isfinite(self.x + self.y).all():
+            return self._shaded_mesh(window, width, height)
         if not self.is_picture:
             return self._shaded_sites(window, width)
         x, y = _edges(self.x), _edges(self.y)
@@ -146,6 +151,15 @@ class MapField:
         with shading.canvas(width, height, *covered) as canvas:
             picture = canvas.quadmesh(cells, "x", "y", shading.mean_of("value"))
         return Raster(picture.to_numpy(), covered)
+
+    def _shaded_mesh(self, window: Window, width: int, height: int) -> Raster:
+        import xarray as xr
+
+        dims = ("row", "column")
+        places = {"x": (dims, self.x.astype(float)), "y": (dims, self.y.astype(float))}
+        cells = xr.DataArray(self.values.astype(float), places, dims, name="value")
+        with shading.canvas(width, height, *window) as canvas:
+            return Raster(canvas.quadmesh(cells, "x", "y", shading.mean_of("value")).values, window)
 
     def _shaded_sites(self, window: Window, most: int) -> Raster | None:
         x, y = self.sites
@@ -179,6 +193,17 @@ class MapField:
         return seen[order[np.unique(cell, return_index=True)[1]]]
 
 
+def _mesh_shape(dataset: xr.Dataset) -> tuple[int, ...]:
+    """(rows, columns) if the sites are a whole block of a curvilinear grid, in its order."""
+    if "row" in dataset.coords:
+        places = np.array([dataset[name].values for name in ("row", "column")])
+        places -= places.min(axis=1, keepdims=True)
+        shape = tuple((places.max(axis=1) + 1).tolist())
+        if min(shape) > 1 and np.array_equal(places, np.indices(shape).reshape(2, -1)):
+            return shape
+    return (dataset.sizes["site"],)
+
+
 def _edges(axis: np.ndarray) -> np.ndarray:
     middles = (axis[1:] + axis[:-1]) / 2
     return np.concatenate([[2 * axis[0] - middles[0]], middles, [2 * axis[-1] - middles[-1]]])
@@ -198,7 +223,7 @@ def _cells_within(edges: np.ndarray, span: Span) -> slice:
 def _spaced(axis: np.ndarray, span: Span, spacing: float) -> np.ndarray:
     """The same lines wherever the view is moved to, so that arrows stay put in a pan."""
     if _is_even(axis):
-        stride = max(round(spacing * (axis.size - 1) / float(np.ptp(axis))), 1)
+        stride = math.ceil(0.85 * spacing * (axis.size - 1) / float(np.ptp(axis)))
         lines = np.arange((axis.size - 1) % stride // 2, axis.size, stride)
     else:
         lines = np.unique((axis - axis[0]) // spacing, return_index=True)[1]

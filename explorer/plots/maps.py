@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from explorer.sources.selecting.selection import Box
 
 STEPS_IN_A_ROW = 6
-BOX_COLOUR, COAST_COLOUR = "#e8261c", "#3c4450"
+BOX_COLOUR = "#e8261c"
 LARGE_SIZE = (640, 520)
 # Pixels of a picture for each of its frame, so that it is sharp in print.
 _SHARPNESS = 2
@@ -39,11 +39,22 @@ def haloed(lines: np.ndarray, colour: str, width: float, name: str) -> list[Any]
     ]
 
 
-def coast_lines(window: Window, width: float) -> np.ndarray:
-    """(x or y, point), no finer than a map `width` pixels wide can show."""
-    lines = np.array(coastlines((window.x[0], window.y[0], window.x[1], window.y[1])))
-    pixels = np.rint(lines * (0.7 * width / window.width))
-    return lines[:, (np.diff(pixels, prepend=np.nan) != 0).any(axis=0)]
+def coast(lines: np.ndarray, on_dark: bool) -> list[Any]:
+    if on_dark:
+        return haloed(lines, colours.HALO, 0.6, "Coast")
+    return [marks.line(*lines, "#6b7480", 0.8, name="Coast")]
+
+
+def coast_lines(field: MapField, window: Window, width: float) -> np.ndarray:
+    """(x or y, point): once round the globe at most, and no finer than `width` pixels can show."""
+    middle = sum(field.extent.x) / 2
+    west, east = np.clip(window.x, middle - 180, middle + 180)
+    lines = np.array(coastlines((west, window.y[0], east, window.y[1])))
+    pixels = np.rint(lines * (0.5 * width / window.width))
+    lines = lines[:, (np.diff(pixels, prepend=np.nan) != 0).any(axis=0)]
+    # What is left of a small island is a speck.
+    island = np.cumsum(np.isnan(lines[0]))
+    return lines[:, np.bincount(island, minlength=1)[island] > 5]
 
 
 def box_lines(field: MapField, box: Box | None) -> np.ndarray:
@@ -108,14 +119,15 @@ def map_subplot(
     else:
         seen = window.holds(*field.sites)
         x, y, values = (each.ravel()[seen] for each in (*field.sites, field.values))
-        hover, across = Hover(hover_rows(field, False)), dot_size(x.size, width, height)
+        rows, columns = hover_rows(field, False), {}
+        for place, (label, each) in enumerate((readings or {}).items()):
+            columns[f"reading{place}"] = each.ravel()[seen]
+            rows.append((label, f"@reading{place}{{3}}"))
+        hover, across = Hover(rows, columns), dot_size(x.size, width, height)
         layers = [marks.coloured_dots(x, y, values, across, scale, bar, "Sites", hover)]
-    if field.geographic and (coast := coast_lines(window, pixels[0])).size:
-        if scale.palette == "sequential" and raster:
-            layers += haloed(coast, COAST_COLOUR, 0.7, "Coast")
-        else:
-            line = marks.line(*coast, "#6b7480", 0.8, name="Coast")
-            layers.insert(len(layers) if raster else 0, line)
+    if field.geographic and (lines := coast_lines(field, window, pixels[0])).size:
+        shore = coast(lines, on_dark=bool(raster) and scale.palette == "sequential")
+        layers = layers + shore if raster else shore + layers
     return Subplot(layers, *map_axes(field, window), width, height, title, bar is not None)
 
 

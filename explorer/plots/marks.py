@@ -10,7 +10,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 from bokeh import palettes
-from bokeh.models import CustomJSHover, HoverTool
+from bokeh.models import CustomJSHover, CustomJSTickFormatter, HoverTool
 from numpy.typing import ArrayLike
 
 from explorer.plots.backends import MATPLOTLIB, literal, styled
@@ -27,6 +27,9 @@ _GAP_COLOUR = "#88888833"
 
 _DEGREES = """const turned = ((value + 180) % 360 + 360) % 360 - 180
 return `${Math.abs(turned).toFixed(2)}°${format[Number(turned < 0)]}`"""
+_BAR_TICKS = """const round = Number(tick.toPrecision(10)), largest = Math.max(...ticks.map(Math.abs))
+const extreme = round && (largest < 1e-2 || largest >= 1e6)
+return (extreme ? round.toExponential() : String(round)).replaceAll("-", "−")"""
 _FIGURES = """if (!Number.isFinite(value)) return "no value"
 const size = Math.abs(value)
 const extreme = size && (size < 1e-3 || size >= 1e7)
@@ -40,7 +43,7 @@ def palette(name: str) -> list[str]:
     anchors = {
         "sequential": palettes.Viridis256,
         "diverging": palettes.RdBu11,
-        "pale": ("#fbfcf2", "#dcefd9", "#aedcd8", "#82bfdd", "#6f9bd1"),
+        "pale": ("#ffffff", "#eaf5e9", "#c9e8e3", "#a9d3e8", "#93b5e2"),
     }
     return list(palettes.interp_palette(anchors[name], 256))
 
@@ -205,9 +208,15 @@ def _image(raster: Raster, name: str, span: tuple[float, float]) -> hv.Image:
 def _coloured(
     element: Any, scale: Scale, bar: str | None, bokeh: dict[str, Any], matplotlib: dict[str, Any]
 ) -> Any:
-    looks = {"width": 11, "padding": 6, "background_fill_alpha": 0, "bar_line_color": None}
+    looks: dict[str, Any] = {
+        "width": 11,
+        "padding": 6,
+        "background_fill_alpha": 0,
+        "bar_line_color": None,
+    }
     looks |= {"title_text_font_style": "normal", "title_text_font_size": "12px"}
     if bar is not None:
+        looks["formatter"] = CustomJSTickFormatter(code=_BAR_TICKS)
         bokeh = bokeh | {"colorbar": True, "colorbar_opts": looks}
         matplotlib = matplotlib | {"hooks": [partial(_matplotlib_bar, bar)]}
     return styled(

@@ -15,10 +15,10 @@ from explorer.plots.plate import KeyEntry, Plate
 if TYPE_CHECKING:
     import xarray as xr
 
-ESTIMATE_COLOUR, WIND_COLOUR, DIFFERENCE_COLOUR = "#e85d04", "#2b3442", "#b5179e"
+ESTIMATE_COLOUR, WIND_COLOUR, DIFFERENCE_COLOUR = "#f96a00", "#1b2430", "#b5179e"
 # An arrow fades where its standard error passes these shares of the map's usual speed.
-_DOUBTS, _OPACITIES = (0.5, 1.0), (1.0, 0.5, 0.22)
-_SIZE, _SPACING = (520, 460), 31
+_DOUBTS, _OPACITIES = (0.6, 1.0), (1.0, 0.6, 0.33)
+_SIZE, _SPACING = (520, 460), 33
 
 
 def motion_plate(
@@ -27,11 +27,12 @@ def motion_plate(
     """With `difference`, the arrows are the estimate less the wind."""
     own, geographic = motion.isel(variable=variable), "lon" in motion.coords
     x, y = ("lon", "lat") if geographic else ("x", "y")
-    own = own.sortby([y, x]).transpose(y, x, ...)
+    gridded = x in own.dims
+    own = own.sortby([y, x]).transpose(y, x, ...) if gridded else own
     unit = "m/s" if motion.attrs.get("physical", geographic) else ""
     label, units = str(own["variable"].item()), str(own["units"].item()) if "units" in own else ""
-    bar = captions.quantity(label, units, motion.attrs.get("transform", "none"))
-    field = MapField(own[x].values, own[y].values, own["tracer"].values, True, geographic, bar)
+    bar = captions.quantity("tracer", units, motion.attrs.get("transform", "none"))
+    field = MapField(own[x].values, own[y].values, own["tracer"].values, gridded, geographic, bar)
     u, v = own["u"].values, own["v"].values
     error = np.hypot(own["u_se"].values, own["v_se"].values)
     wind = [own[name].values for name in ("wind_u", "wind_v")] if has_wind(own) else []
@@ -51,13 +52,13 @@ def motion_plate(
         layers = _fading(arrows, u - wind[0], v - wind[1], doubt, colour, "Difference")
         key = [KeyEntry(name, colour, "arrow")]
     else:
-        colour, layers = ESTIMATE_COLOUR, []
+        colour = ESTIMATE_COLOUR
+        layers = _fading(arrows, u, v, doubt, colour, "Estimate")
         key = [KeyEntry("Estimate from the tracer", colour, "arrow")]
         if wind:
             lines = arrows.lines(wind[0], wind[1], arrows.sites)
-            layers.append(marks.line(*lines, WIND_COLOUR, 1.2, name="Wind"))
+            layers.append(marks.line(*lines, WIND_COLOUR, 1.0, name="Wind"))
             key.insert(0, KeyEntry("Wind", colours.GREY, "arrow"))
-        layers += _fading(arrows, u, v, doubt, colour, "Estimate")
     drawn = doubt.ravel()[arrows.sites][np.isfinite(u.ravel()[arrows.sites])]
     for level, (limit, opacity) in enumerate(zip(limits, _OPACITIES[1:], strict=True), 1):
         if (drawn == level).any():
@@ -89,7 +90,7 @@ def _fading(
     sites = arrows.sites
     levels = doubt.ravel()[sites]
     return [
-        marks.line(*lines, colour, 2.0, alpha=opacity, name=name)
+        marks.line(*lines, colour, 2.6, alpha=opacity, name=name)
         for level, opacity in enumerate(_OPACITIES)
         if (lines := arrows.lines(u, v, sites[levels == level])).size
     ]

@@ -118,7 +118,8 @@ class Clouds:
 
     def key(self, laws: Sequence[DrawnLaw]) -> list[KeyEntry]:
         return [KeyEntry(name, colour, "patch", 0.7) for name, _, colour in self.drawn] + [
-            KeyEntry(f"{shorten(drawn.label, 90)}: 95%", drawn.colour, drawn.dash) for drawn in laws
+            KeyEntry(f"{shorten(drawn.label, 90)} (95%)", drawn.colour, drawn.dash)
+            for drawn in laws
         ]
 
 

@@ -105,10 +105,6 @@ class LargeMap(PlateView):
         figure.update(sizing_mode="stretch_width", styles={"height": f"min({most}, {shaped})"})
         figure.update(min_border_left=46, min_border_right=10, min_border_top=7, name="large map")
         figure.x_range.syncable = figure.y_range.syncable = False
-        for renderer in figure.renderers:
-            # Bokeh paints this level apart, so a new step does not pay for the coasts again.
-            if renderer.data_source.name in ("Coast", "Box"):
-                renderer.level = "overlay"
         pan, wheel = (
             PanTool(name="map pan"),
             WheelZoomTool(zoom_on_axis=False, maintain_focus=False),

@@ -11,7 +11,7 @@ import numpy as np
 
 from explorer.plots import captions, colours, maps, marks
 from explorer.plots.arrows import Arrows, strong_speed
-from explorer.plots.field import MapField, Raster, Window
+from explorer.plots.field import MOST_DOTS, MapField, Raster, Window
 from explorer.plots.marks import Hover, Scale
 from explorer.plots.plate import Plate, Subplot
 from kernels.errors import InputError
@@ -99,9 +99,15 @@ class MapReader:
         on_picture, on_dots = (Hover(maps.hover_rows(field, each)) for each in (True, False))
         size = maps.dot_size(min(field.values.size, 1500), 600, 400)
         layers = [
-            marks.picture(Raster(blank, field.extent), self.scale, bar, "Field", on_picture),
+            marks.picture(
+                Raster(blank, field.extent),
+                self.scale,
+                captions.unit(field.units),
+                "Field",
+                on_picture,
+            ),
+            *maps.coast(nowhere, on_dark=field.values.size > MOST_DOTS or field.values.ndim == 2),
             marks.coloured_dots(one, one, one, size, self.scale, None, "Sites", on_dots),
-            *maps.haloed(nowhere, maps.COAST_COLOUR, 0.7, "Coast"),
             *maps.haloed(nowhere, colours.HALO, 1.1, "Wind"),
             *maps.haloed(nowhere, maps.BOX_COLOUR, 2.2, "Box"),
         ]
@@ -142,7 +148,7 @@ class MapReader:
             x, y = arrows.lines(field.u, field.v, arrows.sites)
             layers["Wind"] = {"x": x, "y": y}
         if field.geographic and not (before and before.sight.window == sight.window):
-            x, y = maps.coast_lines(window, _MARGIN * sight.width).astype(np.float32)
+            x, y = maps.coast_lines(field, window, _MARGIN * sight.width).astype(np.float32)
             layers["Coast"] = {"x": x, "y": y}
         return MapFrame(sight, field, layers)
 

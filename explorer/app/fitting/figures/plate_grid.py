@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import holoviews as hv
 from bokeh.document import Document
-from bokeh.models import GridBox, HoverTool, Range1d
+from bokeh.models import BoxAnnotation, GridBox, HoverTool, Range1d
 
 from explorer.plots.backends import BOKEH
+from explorer.plots.colours import GREY
 
 if TYPE_CHECKING:
     from explorer.plots.plate import Axis, Plate, Subplot
 
 Figures = dict[tuple[int, int], Any]
 
-HEADING_PIXELS = 66
+HEADING_PIXELS, _BAR_PIXELS = 66, 84
 # Frames are no narrower than this share of their natural size; past that the figure scrolls.
 _LEAST_SCALE = 0.62
 _WIDE_PLATE, _NARROW_SCREEN = 700, 620
@@ -34,6 +35,9 @@ def rendered(plate: Plate) -> Figures:
         figure.toolbar.tools = [tool for tool in figure.tools if isinstance(tool, HoverTool)]
         figure.toolbar.update(active_drag=None, active_scroll=None)
         figure.title.visible = bool(subplot.title)
+        # The page's Material theme takes away a figure's own outline.
+        edge = {"line_color": GREY, "line_alpha": 0.7, "line_width": 1.5, "fill_color": None}
+        figure.add_layout(BoxAnnotation(visible=not subplot.ruled, **edge))
         figures[place] = figure
     return figures
 
@@ -45,7 +49,7 @@ def grid_of(plate: Plate, figures: Figures, height: str) -> GridBox:
     top, bottom = [3] * len(heights), [3] * len(heights)
     for (row, column), subplot in plate.cells.items():
         left[column] = max(left[column], _left_border(subplot.y))
-        right[column] = max(right[column], 76 * subplot.has_bar, 26 * subplot.ruled)
+        right[column] = max(right[column], _BAR_PIXELS * subplot.has_bar, 26 * subplot.ruled)
         top[row] = max(top[row], 24 * bool(subplot.title), 7 * subplot.has_bar)
         bottom[row] = max(bottom[row], _bottom_border(subplot))
     for (row, column), figure in figures.items():
@@ -80,13 +84,17 @@ def grid_of(plate: Plate, figures: Figures, height: str) -> GridBox:
 def _left_border(axis: Axis) -> int:
     if not axis.shown:
         return 0
-    longest = (
-        max(map(len, axis.ticks.values()), default=0) if axis.ticks else 5 + bool(axis.degrees)
-    )
-    return round(12 + 5.8 * longest) + 14 * bool(axis.label)
+    longest = max(map(len, axis.ticks.values()), default=0) if axis.ticks else _digits(axis)
+    return round(11 + 6 * longest) + 22 * bool(axis.label)
+
+
+def _digits(axis: Axis) -> int:
+    """About how many characters its longest number has."""
+    low, high = axis.span
+    return 6 if axis.degrees or high - low < 1 or max(-low, high) >= 500 else 4
 
 
 def _bottom_border(subplot: Subplot) -> int:
     axis = subplot.x
     lines = max((text.count("\n") + 1 for text in (axis.ticks or {}).values()), default=1)
-    return axis.shown * (11 + 14 * lines + 19 * bool(axis.label))
+    return axis.shown * (11 + 15 * lines + 27 * bool(axis.label))

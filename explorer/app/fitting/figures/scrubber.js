@@ -130,5 +130,5 @@ export function render({model, el}) {
   model.on("ground", showGround)
   model.on("chosen", showChosen)
   showGround()
-  el.append(html("div", {class: "scrubber"}, time, tools))
+  el.append(html("div", {class: "strip"}, time, tools))
 }
