@@ -71,7 +71,7 @@ def _boxes(panel: Boxes, styles: Mapping[str, Style]) -> Drawn:
     room = (high - low) / 20 or abs(high) / 20 or 1.0
     ticks = {float(place): words for place, words in enumerate(panel.ticks)}
     axis = Axis((-0.6, len(ticks) - 0.4), panel.x_label, ticks=ticks)
-    return layers or [_nothing()], axis, panel.limits or (low - room, high + room), key
+    return layers or [marks.nothing()], axis, panel.limits or (low - room, high + room), key
 
 
 def _timeline(panel: Timeline, styles: Mapping[str, Style], most_ticks: int) -> Drawn:
@@ -102,8 +102,4 @@ def _timeline(panel: Timeline, styles: Mapping[str, Style], most_ticks: int) -> 
                 layers.append(marks.dots(x[own], heights[own], *looks))
         key.append(KeyEntry(label, style.colour, style.marker))
     ticks = {float(place): words for place, words in panel.ticks(most_ticks).items()}
-    return layers or [_nothing()], Axis((-0.7, len(x) - 0.3), ticks=ticks), panel.limits, key
-
-
-def _nothing() -> Any:
-    return marks.line([], [], colours.GREY)
+    return layers or [marks.nothing()], Axis((-0.7, len(x) - 0.3), ticks=ticks), panel.limits, key

@@ -27,7 +27,8 @@ _GAP_COLOUR = "#88888833"
 
 _DEGREES = """const turned = ((value + 180) % 360 + 360) % 360 - 180
 return `${Math.abs(turned).toFixed(2)}°${format[Number(turned < 0)]}`"""
-_BAR_TICKS = """const round = Number(tick.toPrecision(10)), largest = Math.max(...ticks.map(Math.abs))
+_BAR_TICKS = """const round = Number(tick.toPrecision(10))
+const largest = Math.max(...ticks.map(Math.abs))
 const extreme = round && (largest < 1e-2 || largest >= 1e6)
 return (extreme ? round.toExponential() : String(round)).replaceAll("-", "−")"""
 _FIGURES = """if (!Number.isFinite(value)) return "no value"
@@ -106,6 +107,11 @@ def line(
         | _hooks(name),
         matplotlib={"linewidth": width * POINTS, "linestyle": dash},
     )
+
+
+def nothing() -> hv.Curve:
+    """For a subplot with no other mark, which HoloViews would not draw."""
+    return line([], [], INK)
 
 
 def patches(

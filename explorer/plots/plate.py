@@ -29,13 +29,17 @@ _PIXELS_AN_INCH = 96
 
 @dataclass(frozen=True)
 class Axis:
-    """`degrees` is "EW" or "NS" on a map. `ticks` replaces the usual numbers by text."""
+    """`degrees` is "EW" or "NS" on a map. `ticks` replaces the usual numbers by text.
+
+    With `zero`, a faint line crosses the frame at 0.
+    """
 
     span: Span
     label: str = ""
     shown: bool = True
     degrees: str = ""
     ticks: Mapping[float, str] | None = None
+    zero: bool = False
 
 
 @dataclass(frozen=True)
@@ -110,6 +114,11 @@ class Subplot:
         figure.outline_line_alpha = 0.55 * (bool(self.layers) and not self.ruled)
         figure.title.text_font_style = "normal"
         figure.ygrid.update(visible=self.ruled, grid_line_color=colours.GREY, grid_line_alpha=0.2)
+        for axis, grid in ((self.x, figure.xgrid), (self.y, figure.ygrid)):
+            if axis.zero:
+                grid.update(
+                    visible=True, ticker=[0], grid_line_color=colours.GREY, grid_line_alpha=0.3
+                )
         for legend in figure.legend:
             legend.border_line_color = None
         drawn = (figure.xaxis[0], figure.yaxis[0])
@@ -135,6 +144,9 @@ class Subplot:
             axes.spines[["left", "bottom"]].set_visible(True)
             axes.grid(True, axis="y", color=colours.GREY, alpha=0.2, linewidth=0.6)
             axes.set_axisbelow(True)
+        for axis, line in ((self.x, axes.axvline), (self.y, axes.axhline)):
+            if axis.zero:
+                line(0, color=colours.GREY, alpha=0.3, linewidth=0.6, zorder=-1)
         if legend := axes.get_legend():
             legend.set_frame_on(False)
         drawn = (axes.xaxis, axes.yaxis)

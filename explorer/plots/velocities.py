@@ -162,11 +162,13 @@ def velocity_plate(clouds: Clouds, laws: Sequence[DrawnLaw], title: str, caption
     def axis(component: int | None, shown: bool) -> Axis:
         if component is None:
             return Axis((0.0, 1.0), shown=False)
-        return Axis(tuple(ranges[component].tolist()), clouds.name(component) + unit, shown)
+        return Axis(
+            tuple(ranges[component].tolist()), clouds.name(component) + unit, shown, zero=True
+        )
 
     rows: list[list[Subplot | None]] = [[None] * count for _ in range(count)]
     for (row, column), (x, y) in clouds.pairs.items():
-        layers = _backdrop(clouds, x, y, 1e3 * float(np.abs(ranges).max()))
+        layers = _backdrop(clouds, x, y)
         for drawn, line in zip(laws, curves[x, y], strict=True):
             if line.size:
                 layers.append(marks.line(*line, drawn.colour, drawn.width, drawn.dash, name="Law"))
@@ -174,17 +176,16 @@ def velocity_plate(clouds: Clouds, laws: Sequence[DrawnLaw], title: str, caption
                 mean = drawn.law.mean[[x, y], None]
                 layers.append(marks.dots(*mean, drawn.colour, 10, "cross", name="Mean"))
         size = (margin if x is None else side, margin if y is None else side)
-        rows[row][column] = Subplot(layers, axis(x, row == count - 1), axis(y, column == 0), *size)
+        rows[row][column] = Subplot(
+            layers or [marks.nothing()], axis(x, row == count - 1), axis(y, column == 0), *size
+        )
     if len(clouds.labels) > MAX_DRAWN_VARIABLES:
         caption = captions.joined(caption, f"only the first {MAX_DRAWN_VARIABLES} variables")
     return Plate(rows, title, caption, clouds.key(laws))
 
 
-def _backdrop(clouds: Clouds, x: int | None, y: int | None, far: float) -> list[Any]:
-    """The lines through zero run `far`, so that they hold when the axes are stretched."""
-    zeros = [(0, -far), (0, far), (np.nan, np.nan)] * (x is not None)
-    zeros += [(-far, 0), (far, 0)] * (y is not None)
-    layers: list[Any] = [marks.line(*np.transpose(zeros), colours.GREY, 1, alpha=0.3)]
+def _backdrop(clouds: Clouds, x: int | None, y: int | None) -> list[Any]:
+    layers: list[Any] = []
     for name, cloud, colour in clouds.drawn:
         on_top = cloud is clouds.local_fits and clouds.wind is not None
         if x is not None and y is not None:
