@@ -62,7 +62,7 @@ def _stands_apart(code: float, count: int, real: np.ndarray) -> bool:
         return True
     if code < 0:
         low, high = np.quantile(real, [0.02, 0.98], method="nearest")
-        return bool(low > code / 4 or code < low - (high - low))
+        return bool(low > code / 2 or code < low - (high - low))
     highest = real.max()
     if code < 100:  # 99 is an ordinary humidity, and a rare day's rain
         return bool(count > 1 and code > 3 * highest)

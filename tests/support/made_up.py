@@ -62,3 +62,22 @@ def assert_same_data(result, expected, atol=1e-9):
 
 def notes(result):
     return " ".join(result.attrs["notes"])
+
+
+def network(hours=6):
+    """Five stations' hourly reports: `value` is `tracer`, in a wind from the west at 5 m/s."""
+    sites = {
+        "name": ["Ashby", "Birkle", "Corran", "Dunmow", "Elvet"],
+        "lon": [-1.53, -0.41, 0.72, 1.94, 0.07],
+        "lat": [40.11, 42.37, 40.86, 41.42, 42.93],
+        "number": [11, 12, 13, 14, 15],
+    }
+    rows = pd.DataFrame(sites).merge(pd.DataFrame({"hour": range(hours)}), how="cross")
+    utc = START + pd.to_timedelta(rows["hour"], unit="h")
+    return rows.assign(utc=utc, value=tracer(rows["hour"], rows["lat"], rows["lon"]).round(1))
+
+
+def assert_is_the_network(result, shift=0, hours=6):
+    assert result["value"].shape == (1, hours, 5)
+    assert result["stamp"].values[0] == "2019-01-13T00:00"
+    np.testing.assert_allclose(result["value"].values[0] + shift, truth(result), atol=0.0501)

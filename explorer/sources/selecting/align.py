@@ -74,18 +74,18 @@ def sample(
     stencil = _locate(source, frame.region, interpolate, subject)
     own_clocks = interpolate and source.varies_in_time and source.clock == frame.clock
     own_clocks = own_clocks and source.steps.grouped and not _shares_reports(source, frame, stencil)
-    steps = _time_bracket(source, frame, interpolate, subject, [] if own_clocks else frame.notes)
     if stencil.method:
         frame.notes.append(f"{subject} is given at other places: {stencil.method}.")
     if not stencil.found.all():
         frame.notes.append(
             f"{subject} does not reach {np.sum(~stencil.found)} of the {stencil.found.size} sites."
         )
-    needed = steps.needed()
-    source.unit_at(needed, stencil.where)
-    if own_clocks:
+    if own_clocks and frame.times[0] <= source.times[-1] and source.times[0] <= frame.times[-1]:
         frame.notes.append(f"{subject} is interpolated linearly between each station's reports.")
         return stencil.apply(_between_reports(source, level, frame.times, stencil.where))
+    steps = _time_bracket(source, frame, interpolate, subject)
+    needed = steps.needed()
+    source.unit_at(needed, stencil.where)
     on_sites = np.empty((needed.size, frame.region.size))
     cells = max(frame.region.size, int(np.prod([index.size for index in stencil.where])))
     batch = max(1, _BLOCK_CELLS // cells)
@@ -110,6 +110,7 @@ def _between_reports(
     """(time, place), for stations that each report at their own stamps."""
     reach = 4 * np.median(np.diff(source.steps.first)) if source.steps.first.size > 1 else np.inf
     near = np.flatnonzero((source.times >= times[0] - reach) & (source.times <= times[-1] + reach))
+    source.unit_at(near, where)
     series = source.read(near, level, where).reshape(near.size, -1)
     values = np.full((times.size, series.shape[1]), np.nan)
     for place in np.flatnonzero(np.isfinite(series).any(axis=0)):
@@ -129,7 +130,10 @@ def at_sites(source: Field, of_places: np.ndarray, region: Space) -> np.ndarray:
 def unit_within(source: Field, frame: SitesAndTimes) -> str:
     if len(source.all_units) < 2:
         return source.units
-    stamps = _time_bracket(source, frame, True, source.name, []).needed()
+    first, last = np.searchsorted(source.times, frame.times[[0, -1]])
+    stamps = np.flatnonzero(np.isin(source.times, frame.times))
+    if not stamps.size:
+        stamps = np.arange(max(first - 1, 0), min(last + 1, source.times.size))
     return source.unit_at(stamps, _locate(source, frame.region, True, source.name).where)
 
 
@@ -182,9 +186,7 @@ def _lowest_with_data(source: Field, levels: Levels, frame: SitesAndTimes, subje
     return next(level for level, count in counts.items() if count >= 0.9 * max(counts.values()))
 
 
-def _time_bracket(
-    source: Field, frame: SitesAndTimes, interpolate: bool, subject: str, notes: list[str]
-) -> Bracket:
+def _time_bracket(source: Field, frame: SitesAndTimes, interpolate: bool, subject: str) -> Bracket:
     if not source.varies_in_time:
         return bracket(np.zeros(1), np.zeros(frame.times.size), 0, False)
     if source.clock != frame.clock:
@@ -207,7 +209,7 @@ def _time_bracket(
     }
     done = [f"{how} at {count}" for how, count in outcomes.items() if count]
     if done:
-        notes.append(
+        frame.notes.append(
             f"{subject} has other time stamps: {', '.join(done)} of the {frame.times.size} steps."
         )
     return steps

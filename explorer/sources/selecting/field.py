@@ -38,7 +38,7 @@ class Field:
         self.name, self.pieces, self.duplicates = name, pieces, duplicates
         first = pieces[0]
         self.description, self.standard_name = first.description, first.standard_name
-        self.auxiliary, self.clock = first.auxiliary, first.clock
+        self.auxiliary, self.clock = all(piece.auxiliary for piece in pieces), first.clock
         self.varies_in_time = first.times is not None
         self.all_units: list[str] = []
         for unit in dict.fromkeys(piece.units for piece in pieces if piece.units):

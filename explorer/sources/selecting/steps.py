@@ -61,6 +61,7 @@ def steps_of_reports(times: np.ndarray, stamps: np.ndarray, sites: np.ndarray) -
     interval = reporting_interval(sites, times[stamps])
     # A table's other variables may bring stamps at which this one is never reported.
     slower = 2 * used.size <= times.size + 1 and interval > 1.5 * np.median(np.diff(times))
+    slower &= stamps.size >= 2 * np.unique(sites).size
     if numbers[-1] + 1 == used.size and not slower:
         return Steps.one_each(times)
     reported = times[used]

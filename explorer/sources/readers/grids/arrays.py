@@ -16,12 +16,11 @@ from kernels.errors import InputError
 
 # MERRA-2's, CMIP's and netCDF's own. Tools often keep them and drop the attribute that says so.
 _UNDECLARED_FILLS = (1e15, 1e20, 9.969209968386869e36)
+# netCDF defines fills for bytes too, but says not to assume them: a byte has no value to spare.
 _DEFAULT_INTEGER_FILLS = {
-    "i1": -127,
     "i2": -32767,
     "i4": -2147483647,
     "i8": -9223372036854775806,
-    "u1": 255,
     "u2": 65535,
     "u4": 4294967295,
     "u8": 18446744073709551614,
@@ -40,7 +39,6 @@ class StoredArray:
     attrs: Mapping[str, Any]
     opened: Callable[[], AbstractContextManager[Any]]
     chunks: Sequence[int] | None = None
-    prefilled: bool = False  # whether unwritten bytes hold netCDF's fill; other types always may
     missing: Sequence[float] = ()  # further values that mean missing, once unpacked
 
     def text(self, attribute: str) -> str:
@@ -127,8 +125,7 @@ class StoredArray:
             missing = ~np.isfinite(values) | _near(values, (*fills, *_UNDECLARED_FILLS))
         else:
             missing = np.isin(values, self._signed(fills))
-            has_default = raw.dtype.itemsize > 1 or self.prefilled
-            if has_default and "_FillValue" not in self.attrs and not self._other_sign:
+            if raw.dtype.itemsize > 1 and "_FillValue" not in self.attrs:
                 missing |= raw == _DEFAULT_INTEGER_FILLS[raw.dtype.str[1:]]
         scale, offset = self._numbers("scale_factor"), self._numbers("add_offset")
         unpacked = values * (scale[0] if scale.size else 1) + (offset[0] if offset.size else 0)

@@ -113,11 +113,14 @@ def add_arrays(
             continue
         try:
             is_flag = name in flags or "flag_meanings" in array.attrs
-            pieces += _pieces(file, array, auxiliary=is_flag and reason != BY_USER)
+            pieces += _pieces(file, array, auxiliary=is_altitude or (is_flag and reason != BY_USER))
         except InputError as error:
             reasons[name] = str(error)
-    if not pieces and reasons:
-        raise InputError(reasons[max(reasons, key=lambda name: len(arrays[name].dims))])
+    widest = max(reasons, key=lambda name: len(arrays[name].dims), default="")
+    if reasons and all(piece.auxiliary for piece in pieces):
+        raise InputError(reasons[widest])
+    if reasons and all(len(arrays[p.name].dims) < len(arrays[widest].dims) for p in pieces):
+        file.notes.append(reasons[widest])
     if not pieces:
         raise InputError(
             f"{origin} holds coordinates only ({listing(arrays) or 'none'}), and no data "

@@ -86,10 +86,6 @@ def _attributes(item: Any) -> dict[str, Any]:
     return attrs
 
 
-def _is_prefilled(variable: Any) -> bool:
-    return "_FillValue" not in variable.ncattrs() and variable.get_fill_value() is not None
-
-
 def _arrays(file: _File, group: Any) -> dict[str, StoredArray]:
     arrays = {}
     groups = [step for step in group.path.split("/") if step]
@@ -104,7 +100,6 @@ def _arrays(file: _File, group: Any) -> dict[str, StoredArray]:
             _attributes(variable),
             partial(file.variable, groups, name),
             chunks if isinstance(chunks, list) else None,
-            prefilled=simple and variable.dtype.kind in "iu" and _is_prefilled(variable),
         )
     own = set(arrays)
     for child in group.groups.values():

@@ -23,7 +23,9 @@ def station_piece(
             f"{array.name} in {file.origin} lists {size:,.0f} reports; the limit is "
             f"{MAX_AXIS_LENGTH:,}. Keep only the stations and dates that you need."
         )
-    positions, level = file.position_arrays(array), file.find("level", array)
+    positions = file.position_arrays(array)
+    level = file.find("level", array, along=set(file.reach(array)) - set(positions[0].dims))
+    level = level if level and level.long_dims else None
     key = "stations", array.dims, positions, level, moments.dims
     if key not in file.decoded:
         file.decoded[key] = _Entries(file, array).reports(positions, level, moments)
@@ -88,9 +90,7 @@ class _Entries:
                 sites = replace(sites, names=spread(names, (dim,)))
         used = np.all([index >= 0 for index in indices.values()], axis=0) & np.isfinite(times)
         heights = spread(level.whole(), level.long_dims) if level else None
-        # Stations' altitudes differ from site to site; levels differ within one report.
-        layered = level and not set(level.long_dims) <= {*positions[0].dims}
-        if layered and heights is not None:
+        if heights is not None:
             used &= np.isfinite(heights)
         kept = np.flatnonzero(used)
         kept = kept[file.with_positions(sites.take(kept))]
@@ -99,7 +99,7 @@ class _Entries:
             return f"element {kept[entry]}"
 
         reports = Reports.of(file.origin, cite, sites.take(kept), times[kept], moments.clock)
-        if level and layered and heights is not None and reports.has_repeats():
+        if level and heights is not None and reports.has_repeats():
             if np.unique(heights[kept]).size > MOST_LEVELS:
                 raise InputError(
                     f"The profiles in {file.origin} share no levels of {level.name}. Interpolate "

@@ -29,8 +29,8 @@ _NAMES = {
 }
 # What one word of a longer name suggests.
 _WORDS = {
-    "lon": r"lon|lng|longitude",
-    "lat": r"lat|latitude",
+    "lon": r"lon|lng|longitude?|länge|laenge",
+    "lat": r"lat|latitude?|breite",
     "x": r"easting|utmx",
     "y": r"northing|utmy",
     "date": r"date|fecha|datum",

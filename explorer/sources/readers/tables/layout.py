@@ -1,22 +1,19 @@
 """Long tables, wide tables and station tables, as pieces."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from explorer.sources.coordinates.levels import read_levels
-from explorer.sources.coordinates.space import Space
 from explorer.sources.coordinates.units import same_unit
-from explorer.sources.description import BY_METADATA, BY_USER, BY_VALUES, AssignedRole
+from explorer.sources.description import BY_USER, AssignedRole
 from explorer.sources.missing_codes import without_codes
 from explorer.sources.readers.pieces import Contents, Piece
-from explorer.sources.readers.reports import MOST_LEVELS, Fault, Readings, Reports
-from explorer.sources.readers.tables.columns import Column, Sheet
+from explorer.sources.readers.reports import Fault, Readings
+from explorer.sources.readers.tables.columns import Sheet
 from explorer.sources.readers.tables.dates import Times, read_times
-from explorer.sources.readers.tables.numbers import NumberReader, is_missing, is_numeric
+from explorer.sources.readers.tables.long_table import LongTable, faults_at, reports_of
+from explorer.sources.readers.tables.numbers import NumberReader
 from explorer.sources.readers.tables.reshaping import as_long
 from explorer.sources.readers.tables.roles import with_roles
 from explorer.sources.readers.tables.stations import (
@@ -26,15 +23,9 @@ from explorer.sources.readers.tables.stations import (
     read_positions,
     station_key,
 )
-from explorer.sources.selecting.selection import TIME_ROLES, WIND_ROLES, ReadOptions
-from explorer.sources.wording import listing, role_option, shorten
+from explorer.sources.selecting.selection import TIME_ROLES, ReadOptions
+from explorer.sources.wording import listing, role_option
 from kernels.errors import InputError
-
-_MOST_VARIABLES = 1000
-_MEASURED = (
-    r"value|values|val|measurement|concentration|conc|result|mean|average|reading|wert|valor"
-)
-_BOOKKEEPING = r"id|ids|code|num|number|poc|flags?|qc|qa|status|quality|validity|verification|mdl"
 
 
 def add_tables(sheets: list[Sheet], reading: ReadOptions, contents: Contents) -> None:
@@ -58,7 +49,7 @@ def add_tables(sheets: list[Sheet], reading: ReadOptions, contents: Contents) ->
         for sheet in timed:
             times = read_times(sheet, reading)
             if position_columns(sheet) or (stations and sheet.column("station")):
-                table = _LongTable(sheet, times, stations, reading)
+                table = LongTable(sheet, times, stations, reading)
                 contents.pieces += table.pieces(contents.unusable)
                 shown[sheet.origin] = _roles_of(table.sheet)
             else:
@@ -98,191 +89,6 @@ def _without_times(sheet: Sheet) -> InputError:
     )
 
 
-def _reports(sheet: Sheet, rows: np.ndarray, sites: Space, times: Times) -> Reports:
-    """`sites` has an item for each of `rows`, the sheet's positions."""
-    numbers = sheet.columns[0].rows[rows]
-    return Reports.of(
-        sheet.origin, lambda entry: f"row {numbers[entry]}", sites, times.values[rows], times.clock
-    )
-
-
-def _at_rows(faults: tuple[Fault, ...], rows: np.ndarray) -> tuple[Fault, ...]:
-    def moved(fault: Fault) -> Fault:
-        return Fault(fault.at[rows], lambda entry: fault.error(int(rows[entry])))
-
-    return tuple(map(moved, faults))
-
-
-class _LongTable:
-    """A row for each place and time, and perhaps for each level or variable."""
-
-    def __init__(
-        self, sheet: Sheet, times: Times, stations: list[StationTable], reading: ReadOptions
-    ) -> None:
-        self.sheet, self.times, self.reading = sheet, times, reading
-        self.numbers = NumberReader(sheet, reading)
-        if position_columns(sheet):
-            sites = read_positions(sheet, reading)
-        else:
-            station = sheet.column("station")
-            assert station
-            codes, names = station.distinct
-            found, known = look_up(sheet, names, stations)
-            sites = known.take(found[codes])
-            sites = replace(sites, x=np.where(found[codes] < 0, np.nan, sites.x))
-        self.rows = np.flatnonzero(np.isfinite(sites.x) & np.isfinite(times.values))
-        if not self.rows.size:
-            raise InputError(f"No row of {sheet.origin} has both a position and a time. Add them.")
-        self.reports = _reports(sheet, self.rows, sites.take(self.rows), times)
-        kinds = sheet.column("variable")
-        self.labels = kinds.texts[self.rows] if kinds else np.full(self.rows.size, "", dtype=object)
-        self.faults = _at_rows(times.faults, self.rows)
-        if level := sheet.column("level"):
-            self._add_levels(level)
-
-    def _add_levels(self, level: Column) -> None:
-        """A column called "level" may just as well be a measurement, such as a river's."""
-        values, faults = self.numbers.read(level)
-        heights, count = values[self.rows], len(level.distinct[1])
-        points = self.reports.sites, self.reports.stamps, self.labels
-        repeats = pd.DataFrame(dict(enumerate(points))).duplicated().mean() > 0.3
-        if level.heading.reason != BY_USER and count > 1 and not (repeats and count <= MOST_LEVELS):
-            value = level.headed(replace(level.heading, role="value", reason=BY_VALUES))
-            columns = [value if column is level else column for column in self.sheet.columns]
-            self.sheet = replace(self.sheet, columns=columns)
-            return
-        if faults or np.isnan(heights).all():
-            raise level.fault(int(np.argmax(np.isnan(values))), "is not a level. Correct it.")
-        lacking = np.isnan(heights)
-        problem = "is not a level. Fill it in, or remove the row."
-        self.faults += (Fault(lacking, lambda entry: level.fault(self.rows[entry], problem)),)
-        self.reports = self.reports.on_levels(
-            np.where(lacking, np.nanmax(heights), heights),
-            lambda levels: read_levels(
-                level.heading.name, levels, {"units": level.heading.unit}, {}
-            ),
-        )
-
-    def pieces(self, unusable: dict[str, str]) -> list[Piece]:
-        readings, refusals = self._read_columns(unusable)
-        if not readings:
-            raise InputError(
-                next(iter(refusals), None)
-                or f"{self.sheet.origin} has no column of numbers besides its coordinates. Add "
-                f"one, or name it, as in {role_option('NAME', 'value')}."
-            )
-        groups = pd.Series(self.labels).groupby(self.labels, sort=False).indices
-        if len(groups) > _MOST_VARIABLES:
-            raise InputError(
-                f"{self.sheet.origin} names over {_MOST_VARIABLES:,} variables. Keep only a few."
-            )
-        measured = [c for c in readings if not self._is_auxiliary(c, readings[c].values)]
-        # A tidy table has one column of values; its others describe them.
-        main = next(iter(_mains(measured)), None)
-        tidy = main is not None and self.sheet.column("variable") is not None
-        units, pieces = self._unit_columns(measured or list(readings), main), []
-        for column, (values, faults) in readings.items():
-            own, found = column.heading.name, Readings(values.copy(), faults)
-            auxiliary = column is not main if tidy else bool(measured) and column not in measured
-            for label, entries in groups.items():
-                long_name = f"{label} {own}".strip()
-                name = own if len(groups) == 1 else long_name
-                name = label if tidy and column is main and label else name
-                notes: list[str] = []
-                if self.reading.guesses_missing and not _keeps_books(column):
-                    where = f"{shorten(name)} in {self.sheet.origin}"
-                    found.values[entries] = without_codes(values[entries], where, notes)
-                details = {"auxiliary": auxiliary, "aliases": (long_name, own), "notes": (*notes,)}
-                pieces += [
-                    self.reports.piece(name, part, found, self.reading, units=unit, **details)
-                    for unit, part in self._by_unit(column, units.get(column), entries)
-                ]
-        return pieces
-
-    def _read_columns(self, unusable: dict[str, str]) -> tuple[dict[Column, Readings], list[str]]:
-        readings: dict[Column, Readings] = {}
-        refusals = []
-        for column in self.sheet.columns:
-            name, role = column.heading.name, column.heading.role
-            if role in ("value", *WIND_ROLES):
-                if name in (other.heading.name for other in readings):
-                    raise InputError(
-                        f"{self.sheet.origin} has two columns named {shorten(name)!r}. Rename one."
-                    )
-                values, faults = self.numbers.read(column)
-                if faults and faults[0].at.sum() > np.isfinite(values).sum():
-                    refusals.append(str(faults[0].error(int(np.argmax(faults[0].at)))))
-                    unusable[name] = refusals[-1]
-                    self.sheet.notes.append(f"{shorten(name)} cannot be used. {refusals[-1]}")
-                else:
-                    faults = (*_at_rows(faults, self.rows), *self.faults)
-                    readings[column] = Readings(values[self.rows], faults)
-            elif name and all(map(is_missing, column.examples)):
-                unusable[name] = f"The column {shorten(name)} has no values. Choose another."
-            elif name and role == "ignore" and not is_numeric(column):
-                unusable[name] = str(column.fault(0, "is not a number. Choose another column."))
-            elif name:
-                unusable[name] = (
-                    f"The column {shorten(name)} has the role {role}. To make it a variable, "
-                    f"set {role_option(name, 'value')}."
-                )
-        return readings, refusals
-
-    def _is_auxiliary(self, column: Column, values: np.ndarray) -> bool:
-        """An identifier or a flag; or what never changes at a site, such as its height."""
-        if column.heading.reason in (BY_USER, BY_METADATA):
-            return False
-        if _keeps_books(column):
-            return True
-        known = np.isfinite(values)
-        sites, first, site = np.unique(
-            self.reports.sites[known], return_index=True, return_inverse=True
-        )
-        return known.sum() >= 2 * sites.size and bool(
-            (values[known] == values[known][first][site]).all()
-        )
-
-    def _unit_columns(self, measured: list[Column], main: Column | None) -> dict[Column, Column]:
-        """Each speaks for the column that it names, or the main one, or else the one before it."""
-        columns = self.sheet.columns
-        units, found = [c for c in columns if c.heading.role == "unit"], {}
-        for unit in units:
-            named = [c for c in measured if set(c.heading.words) < set(unit.heading.words)]
-            before = [c for c in columns[: columns.index(unit)] if c in measured]
-            sole = [main] if main and len(units) == 1 else []
-            for column in (named or sole or before)[-1:]:
-                found[column] = unit
-        return found
-
-    def _by_unit(
-        self, column: Column, units: Column | None, entries: np.ndarray
-    ) -> Iterator[tuple[str, np.ndarray]]:
-        if units is None:
-            yield column.heading.unit, entries
-            return
-        codes, texts = units.distinct
-        codes = codes[self.rows[entries]]
-        kinds: dict[str, list[int]] = {}
-        for code in pd.unique(codes):
-            unit = "" if is_missing(texts[code]) else shorten(texts[code])
-            kinds.setdefault(next((k for k in kinds if same_unit(k, unit)), unit), []).append(code)
-        for unit, alike in kinds.items():
-            yield unit or column.heading.unit, entries[np.isin(codes, alike)]
-
-
-def _mains(columns: list[Column]) -> list[Column]:
-    said = [c for c in columns if c.heading.reason == BY_USER and c.heading.role == "value"]
-    named = [c for c in columns if any(re.fullmatch(_MEASURED, w) for w in c.heading.words)]
-    return said or named or (columns if len(columns) == 1 else [])
-
-
-def _keeps_books(column: Column) -> bool:
-    words = column.heading.words
-    return column.heading.hint == "station" or any(
-        re.fullmatch(_BOOKKEEPING, w) for w in words[-1:]
-    )
-
-
 def _wide(sheet: Sheet, times: Times, stations: list[StationTable], reading: ReadOptions) -> Piece:
     """A column for each station."""
     columns = [
@@ -295,7 +101,7 @@ def _wide(sheet: Sheet, times: Times, stations: list[StationTable], reading: Rea
     columns = [column for column, row in zip(columns, found, strict=True) if row >= 0]
     timed = np.flatnonzero(np.isfinite(times.values))
     rows = np.tile(timed, len(columns))
-    reports = _reports(sheet, rows, sites.take(np.repeat(found[found >= 0], timed.size)), times)
+    reports = reports_of(sheet, rows, sites.take(np.repeat(found[found >= 0], timed.size)), times)
     read = list(map(NumberReader(sheet, reading).read, columns))
     values = np.concatenate([readings.values[timed] for readings in read])
     at = np.concatenate([r.faults[0].at[timed] if r.faults else timed < 0 for r in read])
@@ -308,7 +114,7 @@ def _wide(sheet: Sheet, times: Times, stations: list[StationTable], reading: Rea
     notes: list[str] = []
     if reading.guesses_missing:
         values = without_codes(values, sheet.origin, notes)
-    readings = Readings(values, (fault, *_at_rows(times.faults, rows)))
+    readings = Readings(values, (fault, *faults_at(times.faults, rows)))
     entries = np.arange(rows.size)
     return reports.piece(sheet.name, entries, readings, reading, units=max(units), notes=(*notes,))
 

@@ -17,6 +17,7 @@ from explorer.sources.selecting.selection import ReadOptions
 
 _PARTS = {"year": (0, 2500), "month": (1, 12), "day": (1, 31), "day_of_year": (1, 367)}
 _HOUSEKEEPING = r"(last|first|change|changed|updated?|modified|created|added|result|retrieved)"
+_OTHER_MOMENTS = {"max", "min", "maximum", "minimum", "peak", "sunrise", "sunset", "duration"}
 _UNIVERSAL = {"utc", "gmt", "z", "zulu"}
 _LOCAL = {"local", "lst", "lt", "ldt"}
 
@@ -208,6 +209,10 @@ class _Roles:
             return next(iter(self.having(role)), None) or next(named, None)
 
         year, month = part("year"), part("month")
+        after = self.sheet.columns[self.sheet.columns.index(year) + 1 :][:2] if year else []
+        if not month and [c.heading.words for c in after] == [("mm",), ("dd",)]:
+            month = after[0]  # alone, these two may be millimetres and a bearing
+            self.give(after[1], "day", BY_NAME)
         day_role = "day" if month else "day_of_year"
         # A day that is written wrongly must not turn the record into a monthly one.
         day = part(day_role) or next(iter(self.free(day_role)), None)
@@ -222,9 +227,12 @@ class _Roles:
         zone = _zone_of(date) if date else 0
         found = [c for c in self.free("time", "hour") if self._is_clock(c)]
         found = [c for c in found if zone * _zone_of(c) >= 0]
-        if date and not self._repeats(date):  # then HR is more likely the relative humidity
-            found = [c for c in found if c.heading.words != ("hr",)]
         found += [c for c in self.free() if c.heading.hint is None and self._is_written_clock(c)]
+        found = [c for c in found if not _OTHER_MOMENTS & set(c.heading.words)]
+        if date and not self._repeats(date):  # then HR is more likely the relative humidity
+            plain = {"time", "hour", *_UNIVERSAL, *_LOCAL}
+            found = [c for c in found if c.heading.exact or set(c.heading.words) <= plain]
+            found = [c for c in found if c.heading.words not in (("hr",), ("hours",))]
         if found and not self.having("hour"):
             best = max(found, key=lambda c: (c.heading.hint is not None, _zone_of(c) == zone))
             self.give(best, "hour", BY_NAME)
@@ -263,7 +271,7 @@ class _Roles:
         return (
             column.heading.hint in ("time", "date") and not routine,
             not routine,
-            len(column.examples) > 1 or not column.heading.words,
+            len(column.examples) > 1 or self._has_own_clock(column),
             _zone_of(column) > 0 and (self._has_clock(column) or self._has_own_clock(column)),
             self._is_zoned(column) and self._has_clock(column),
             self._has_clock(column),
@@ -297,4 +305,6 @@ class _Roles:
             return heading.exact and heading.words != ("hr",) and _within(column, 0, 60)
         if hint in ("time", "date") and (heading.exact or _within(column, 1e8, 5e12)):
             return True
-        return hint == "utc_offset" or self._is_written_clock(column) or self._is_dated(column)
+        if hint == "utc_offset":
+            return _mostly(column, offset_or_zone)
+        return self._is_written_clock(column) or self._is_dated(column)

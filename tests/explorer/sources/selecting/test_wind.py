@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from explorer.sources.selecting.selection import ReadOptions, Selection
 from explorer.sources.source import load, open_source
 from kernels.errors import InputError
-from support.made_up import breeze, grid, layered, notes, truth
+from support.made_up import breeze, grid, layered, network, notes, truth
 
 WITH_WIND = Selection(variables=("T",), wind=("U", "V"))
 
@@ -194,3 +195,65 @@ def test_a_second_variable_is_never_interpolated():
     later = grid(hours=(0.5, 3.5, 6.5)).rename(T="Q")[["Q"]]
     with pytest.raises(InputError, match="no time step in common"):
         load([grid(), later], Selection(variables=("T", "Q")))
+
+
+def test_a_layered_aerosol_is_offered_the_wind_on_its_layers():
+    data, column = layered(), grid()
+    data = data.assign(BCPHILIC=data["T"], BCPHOBIC=data["T"], BCCMASS=column["T"])
+    source = open_source(data.assign(BCFLUXU=column["U"], BCFLUXV=column["V"]))
+    assert source.suggest_wind("black carbon") == ("U", "V")
+    assert source.suggest_wind("BCCMASS") == ("BCFLUXU", "BCFLUXV")
+
+
+@pytest.mark.parametrize(
+    ("speed", "bearing"),
+    [
+        (("a", 5.0), ("b", 270.0)),
+        (("a (m/s)", 5.0), ("b (deg)", 270.0)),
+        (("a (km/h)", 18.0), ("b (rad)", 1.5 * np.pi)),
+        (("sknt (kt)", 9.719222), ("drct", 270.0)),
+        (("ff", 5.0), ("dd", "W")),
+        (("windSpeed", 5.0), ("wind_dir_to", 90.0)),
+        (("wspd", 5.0), ("wdir", -90.0)),
+    ],
+)
+def test_a_speed_and_a_bearing_are_known_in_either_order(speed, bearing):
+    rows = network()[["lon", "lat", "utc", "value"]].assign(**dict([speed, bearing]))
+    pair = tuple(name.split()[0] for name, _ in (speed, bearing))
+    for wind in (pair, pair[::-1]):
+        result = load(rows, Selection("value", wind=wind))
+        np.testing.assert_allclose(result["wind_u"], 5, atol=1e-6)
+        np.testing.assert_allclose(result["wind_v"], 0, atol=1e-6)
+
+
+def test_the_user_settles_which_way_a_bearing_points_and_its_unit():
+    rows = network()[["lon", "lat", "utc", "value"]].assign(**{"a (m/s)": 18.0, "b": 90.0})
+    reading = ReadOptions(roles={"b": "wind_to_direction"}, wind_unit="km/h")
+    result = load(rows, Selection("value", wind=("b", "a"), reading=reading))
+    np.testing.assert_allclose(result["wind_u"], 5)
+
+
+def test_bearings_are_interpolated_and_averaged_across_north():
+    data = grid(hours=(-1, 1, 2, 4))
+    bearing = xr.DataArray([350.0, 10, 350, 10], dims="time") + 0 * data["U"]
+    wind = data.assign(U=data["U"] * 0 + 5, V=bearing.assign_attrs(units="degrees"))
+    result = beside(wind, variable=grid(hours=(0, 3)))
+    np.testing.assert_allclose(result["wind_v"], -5)
+    rows = network()[["lon", "lat", "utc", "value"]].assign(ws=5.0)
+    twice = pd.concat([rows.assign(wd=350.0), rows.assign(wd=10.0)])
+    reading = ReadOptions(duplicates="mean")
+    np.testing.assert_allclose(
+        load(twice, Selection(wind=("ws", "wd"), reading=reading))["wind_v"], -5
+    )
+
+
+def test_the_winds_of_other_levels_are_what_their_options_select():
+    data = grid(levels=[1000, 925, 850, 700, 500]).assign(U10=grid()["U"], V10=grid()["V"])
+    source, selection = open_source(data), WITH_WIND.replace(levels=(850, 500), steps=2)
+    low, high = source.winds_by_level(selection, most=4)
+    assert list(low) == ["925 hPa", "850 hPa", "700 hPa", "U10, V10"]
+    assert [label for label, found in high.items() if found.own] == ["500 hPa"]
+    result = source.select(selection.replace(**low["700 hPa"].options))
+    assert_breeze(result, level=700)
+    assert_breeze(result, level=500, index=1)
+    np.testing.assert_array_equal(low["700 hPa"].wind[0], result["wind_u"].values[0])
