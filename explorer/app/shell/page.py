@@ -15,6 +15,7 @@ from panel.custom import Child
 from panel.io.resources import get_dist_path
 
 # A browser learns the kinds of component only as the page loads, so all are imported here.
+from explorer.app.fitting.figures import components  # noqa: F401
 from explorer.app.fitting.widgets import controls, upload  # noqa: F401
 from explorer.app.shell import admission, field_maps, theme  # noqa: F401
 from explorer.app.shell.component import Component, joined
