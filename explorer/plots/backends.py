@@ -21,15 +21,19 @@ def drawing(*backends: str) -> Iterator[None]:
     with _DRAWING:
         import holoviews as hv
 
+        loaded = list(hv.Store.renderers)
         for backend in backends:
             importlib.import_module(_MODULES[backend])
-        if hv.Store.current_backend not in hv.Store.renderers:
-            hv.Store.set_current_backend(backends[0])
+        before = hv.Store.current_backend
+        # An object inherits the defaults of the current backend, whichever backend renders it.
+        hv.Store.set_current_backend(backends[0])
         _wanted.append(backends)
         try:
             yield
         finally:
             _wanted.pop()
+            if before in loaded:
+                hv.Store.set_current_backend(before)
 
 
 def styled(

@@ -91,7 +91,9 @@ def _timeline(panel: Timeline, styles: Mapping[str, Style], most_ticks: int) -> 
         key.append(KeyEntry("mean wind", colours.WIND, "solid"))
         key.append(KeyEntry("± its standard deviation", colours.WIND, "patch", 0.3))
     rows = [("window", "@start"), ("estimate", "@estimate{3}"), ("wind", "@wind{3}")]
-    for label, values in panel.series.items():
+    for place, (label, values) in enumerate(panel.series.items()):
+        # Side by side within the window, so that fits which agree do not hide each other.
+        offset = 0.6 * ((place + 0.5) / len(panel.series) - 0.5)
         style, (heights, beyond) = styles[label], panel.points(label)
         # A wild fit is a triangle at the edge that it lies beyond.
         for side, marker in ((0, style.marker), (1, "triangle"), (-1, "inverted_triangle")):
@@ -99,7 +101,7 @@ def _timeline(panel: Timeline, styles: Mapping[str, Style], most_ticks: int) -> 
                 stamps = [panel.stamps[index] for index in x[own]]
                 columns = {"start": stamps, "estimate": values[own], "wind": panel.wind[own]}
                 looks = (style.colour, 7, marker, False, "Estimates", Hover(rows, columns))
-                layers.append(marks.dots(x[own], heights[own], *looks))
+                layers.append(marks.dots(x[own] + offset, heights[own], *looks))
         key.append(KeyEntry(label, style.colour, style.marker))
     ticks = {float(place): words for place, words in panel.ticks(most_ticks).items()}
     return layers or [marks.nothing()], Axis((-0.7, len(x) - 0.3), ticks=ticks), panel.limits, key

@@ -44,7 +44,7 @@ def variables(labels: Sequence[str]) -> str:
 
 
 def _numbered(names: Sequence[str]) -> str:
-    return names[0] if len(names) == 1 else "; ".join(f"{k}: {n}" for k, n in enumerate(names, 1))
+    return names[0] if len(names) == 1 else "; ".join(f"({k}) {n}" for k, n in enumerate(names, 1))
 
 
 def quantities(dataset: xr.Dataset, what: str = "") -> str:

@@ -10,7 +10,7 @@ from explorer.plots import shading
 MAX_DRAWN_VARIABLES = 3
 # Pixels along the widest component. A lone panel is drawn larger than one of many.
 _PIXELS_ALONE, _PIXELS_AMONG_MANY = 440, 170
-_LONE_POINT, _DENSEST = 0.4, 0.95
+_LONE_POINT, _DENSEST = 0.5, 1.0
 
 
 @dataclass(frozen=True, eq=False)

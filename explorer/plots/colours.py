@@ -6,7 +6,7 @@ from typing import NamedTuple
 from kernels.models import MODELS
 
 GREY = "#7d8794"
-WIND = "#75859b"
+WIND = "#7c8ca3"
 LOCAL_FITS = "#ee7410"
 SLIDERS = "#d4a000"
 # For marks on top of a map's own colours.

@@ -61,7 +61,7 @@ def _side_by_side(
             field = MapField.of_dataset(step, variable, name)
             scale = Scale.spanning(np.stack([step[n].values[variable] for n in shared]), palette)
             heading, bar = (
-                f"{variable + 1}: " * (count > 1) + title,
+                f"({variable + 1}) " * (count > 1) + title,
                 "" if name == shared[-1] else None,
             )
             row.append(maps.map_subplot(field, scale, (220, 260), heading, bar))
@@ -138,8 +138,7 @@ def colocated_plate(colocated: xr.Dataset) -> Plate:
     x = Axis((float(t[0]) - room, float(t[-1]) + room), time)
     subplot = Subplot(layers, x, Axis((-1.05, 1.05), "correlation"), 340, 260, ruled=True)
     labels = " and ".join(shorten(label, 60) for label in colocated.attrs.get("labels", ()))
-    title = captions.joined("Colocated correlation", labels)
-    return Plate([[subplot]], title, "", key, true_shape=False)
+    return Plate([[subplot]], "Colocated correlation", labels, key, true_shape=False)
 
 
 def level_skills(result: Result) -> list[LevelSkill]:

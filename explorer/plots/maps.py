@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 STEPS_IN_A_ROW = 6
 BOX_COLOUR = "#e8261c"
+_PALE_COAST = "#b9c2cf"
 LARGE_SIZE = (640, 520)
 # Pixels of a picture for each of its frame, so that it is sharp in print.
 _SHARPNESS = 2
@@ -32,7 +33,7 @@ _SHARPNESS = 2
 
 def haloed(lines: np.ndarray, colour: str, width: float, name: str) -> list[Any]:
     """A line that shows on every colour of a map."""
-    halo = colours.INK if colour == colours.HALO else colours.HALO
+    halo = colours.INK if colour in (colours.HALO, _PALE_COAST) else colours.HALO
     return [
         marks.line(*lines, halo, width + 1.3, alpha=0.55, name=name),
         marks.line(*lines, colour, width, name=name),
@@ -41,7 +42,7 @@ def haloed(lines: np.ndarray, colour: str, width: float, name: str) -> list[Any]
 
 def coast(lines: np.ndarray, on_dark: bool) -> list[Any]:
     if on_dark:
-        return haloed(lines, colours.HALO, 0.6, "Coast")
+        return haloed(lines, _PALE_COAST, 0.6, "Coast")
     return [marks.line(*lines, "#6b7480", 0.8, name="Coast")]
 
 
@@ -186,7 +187,7 @@ def steps_plate(dataset: xr.Dataset, names: Sequence[str] = ("value",), first: i
     for variable, name in itertools.product(range(count), names):
         palette = "diverging" if name == "residual" else "sequential"
         scale = Scale.spanning(part[name].values[variable], palette)
-        heading = f"{variable + 1}: " * (count > 1) + "residual, " * (name == "residual")
+        heading = f"({variable + 1}) " * (count > 1) + "residual, " * (name == "residual")
         series = []
         for place, step in enumerate(steps):
             field = MapField.of_dataset(step, variable, name)

@@ -125,7 +125,7 @@ def patches(
     return styled(
         hv.Polygons(list(outlines), **_group(name)),
         bokeh={"fill_color": colour, "fill_alpha": alpha, "line_color": None} | _hooks(name, hover),
-        matplotlib={"facecolor": colour, "alpha": alpha, "linewidth": 0},
+        matplotlib={"color": colour, "facecolor": colour, "alpha": alpha, "linewidth": 0},
     )
 
 

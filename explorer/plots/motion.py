@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 ESTIMATE_COLOUR, WIND_COLOUR, DIFFERENCE_COLOUR = "#f96a00", "#1b2430", "#b5179e"
 # An arrow fades where its standard error passes these shares of the map's usual speed.
-_DOUBTS, _OPACITIES = (0.6, 1.0), (1.0, 0.6, 0.33)
+_DOUBTS, _OPACITIES = (0.6, 1.0), (1.0, 0.62, 0.38)
 _SIZE, _SPACING = (520, 460), 33
 
 

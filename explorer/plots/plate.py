@@ -190,9 +190,6 @@ class Plate:
     def heights(self) -> list[float]:
         return [max(subplot.height for subplot in row if subplot) for row in self.rows]
 
-    def with_caption(self, caption: str) -> Plate:
-        return replace(self, caption=caption)
-
     def layout(self) -> Any:
         """An Overlay if there is one subplot, else a Layout."""
         cells, widths, heights = self.cells, self.widths, self.heights

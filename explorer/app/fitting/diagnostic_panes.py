@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -63,8 +63,12 @@ class Case:
     def captioned(self, make: Callable[..., Plate], *arguments: Any) -> Plate:
         """The plate, saying which data and which fit it is of."""
         fit = self.fitted.result.name if self.fitted else "not yet fitted"
-        caption = captions.joined(self.shown_data.title, captions.of_dataset(self.dataset), fit)
-        return make(*arguments).with_caption(caption)
+        plate = make(*arguments)
+        # A map says where and when it is; a plot of correlations cannot.
+        where = "" if "site" in arguments[0].dims else captions.of_dataset(self.dataset)
+        return replace(
+            plate, caption=captions.joined(self.shown_data.title, plate.caption, where, fit)
+        )
 
 
 class DiagnosticPane:

@@ -144,7 +144,7 @@ class BatchView(View):
             if request == self._latest_request:
                 self.summary = summary
                 self.heading.object = markup.joined(
-                    [markup.tag("h3", summary.title), markup.muted(f"{name}: {summary.status[0]}")]
+                    [markup.tag("h3", name), markup.muted(summary.status[0])]
                 )
                 self.turn_to(self._part)
 
@@ -185,7 +185,7 @@ def _csv(table: Table) -> str:
 
 
 def _tables(summary: Summary) -> str:
-    parts = [markup.muted(line) for line in summary.status[1:]]
+    parts = [markup.tag("p", summary.title), *map(markup.muted, summary.status[1:])]
     for table in summary.tables:
         rows = [[cell.replace("-", "−") for cell in row[1:]] for row in table.cells()]
         named = [[row[0], *rest] for row, rest in zip(table.cells(), rows, strict=True)]

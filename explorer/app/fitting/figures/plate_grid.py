@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import holoviews as hv
 from bokeh.document import Document
-from bokeh.models import BoxAnnotation, GridBox, HoverTool, Range1d
+from bokeh.models import CustomJS, GridBox, HoverTool, Range1d
 
 from explorer.plots.backends import BOKEH
-from explorer.plots.colours import GREY
 
 if TYPE_CHECKING:
     from explorer.plots.plate import Axis, Plate, Subplot
@@ -19,6 +18,8 @@ Figures = dict[tuple[int, int], Any]
 HEADING_PIXELS, _BAR_PIXELS = 66, 84
 # Frames are no narrower than this share of their natural size; past that the figure scrolls.
 _LEAST_SCALE = 0.62
+# The page's Material theme would take it away.
+_KEEP_OUTLINE = "cb_obj.outline_line_alpha = 0.3"
 _WIDE_PLATE, _NARROW_SCREEN = 700, 620
 
 
@@ -35,9 +36,8 @@ def rendered(plate: Plate) -> Figures:
         figure.toolbar.tools = [tool for tool in figure.tools if isinstance(tool, HoverTool)]
         figure.toolbar.update(active_drag=None, active_scroll=None)
         figure.title.visible = bool(subplot.title)
-        # The page's Material theme takes away a figure's own outline.
-        edge = {"line_color": GREY, "line_alpha": 0.7, "line_width": 1.5, "fill_color": None}
-        figure.add_layout(BoxAnnotation(visible=not subplot.ruled, **edge))
+        if not subplot.ruled:
+            figure.js_on_change("outline_line_alpha", CustomJS(code=_KEEP_OUTLINE))
         figures[place] = figure
     return figures
 
@@ -85,7 +85,7 @@ def _left_border(axis: Axis) -> int:
     if not axis.shown:
         return 0
     longest = max(map(len, axis.ticks.values()), default=0) if axis.ticks else _digits(axis)
-    return round(11 + 6 * longest) + 22 * bool(axis.label)
+    return round(11 + 6 * longest) + 27 * bool(axis.label)
 
 
 def _digits(axis: Axis) -> int:

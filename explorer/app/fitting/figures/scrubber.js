@@ -16,6 +16,7 @@ function steer(figure, {extent, view, squeeze}, moved) {
     if (!(width > 0 && height > 0)) return
     const pixel = room * Math.max(((east - west) * squeeze) / width, (north - south) / height)
     const [across, up] = [(pixel * width) / squeeze / 2, (pixel * height) / 2]
+    figure.below[0].ticker.desired_num_ticks = Math.max(2, Math.floor(width / 110))
     fitting = true
     x.setv({start: (west + east) / 2 - across, end: (west + east) / 2 + across})
     y.setv({start: (south + north) / 2 - up, end: (south + north) / 2 + up})
