@@ -11,11 +11,13 @@ import numpy as np
 from scipy import ndimage
 
 from explorer.analysis import other_winds
-from explorer.analysis.coarsening import MIN_AUTO_BLOCKS, cell_size
+from explorer.analysis.coarsening import MIN_AUTO_BLOCKS
+from explorer.analysis.motion_grid import MapLayout, map_layout
 from explorer.analysis.prepare import Prepared
 from explorer.analysis.request import Request
 from explorer.analysis.verdict import CARRYING_SKILL, CLOSE_MEAN, MAX_DOUBT, Match, as_sentence
 from explorer.analysis.wind import MS_PER_KMH, Cause, LevelSkill
+from kernels.errors import InputError
 from kernels.motion.carrying import Carried, CarryTest
 
 # Smaller differences between two tests are not taken as evidence.
@@ -25,39 +27,38 @@ FAR_SHARE_OF_BOX = 1 / 3
 # How far the local wind departs from its mean over the box, as a share of that mean.
 VARYING_WIND = 0.5
 
+_MIN_BOX_SIDE = 8
+_WIND = ("wind_u", "wind_v")
+
 
 class Tracer:
     """One variable on its own cells: transformed, but neither coarsened nor centred."""
 
-    def __init__(self, prepared: Prepared, index: int) -> None:
-        self.prepared, self.index, self.label = prepared, index, prepared.labels[index]
-        self.shape = prepared.native.attrs["grid_shape"]
+    def __init__(self, prepared: Prepared, index: int, layout: MapLayout) -> None:
+        self.prepared, self.index, self.layout = prepared, index, layout
+        self.label, self.shape = prepared.labels[index], layout.cell.shape[:2]
         self.times = prepared.times[: prepared.n_fitted_steps]
-        self.values = self._maps(prepared.native_values[index])
-        own = np.array([prepared.native[name].values[index] for name in ("wind_u", "wind_v")])
-        self.wind, self.drift = self._maps(own), self.in_cells(own)
+        self.values = self.maps(prepared.native_values[index])
+        self.wind = self.maps(np.array([prepared.native[name].values[index] for name in _WIND]))
+        self.drift = self.in_cells(self.wind)
         self.test = CarryTest(self.values, self.times)
         self.carried = self.test(self.drift)
 
-    def _maps(self, values: np.ndarray) -> np.ndarray:
-        fitted = values[..., : len(self.times), :]
-        return fitted.reshape(*fitted.shape[:-1], *self.shape)
+    def maps(self, values: np.ndarray) -> np.ndarray:
+        """From (..., time, site) to (..., fitted step, row, column)."""
+        return self.layout.maps(values[..., : len(self.times), :])
 
     def in_cells(self, wind: np.ndarray) -> np.ndarray:
-        """From (east and north, time, site) to what `CarryTest` takes, true at each latitude."""
-        native = self.prepared.native
-        dx, dy = cell_size(native) or (np.nan, np.nan)
-        east, north = self._maps(wind) / (MS_PER_KMH if self.prepared.physical else 1.0)
-        if self.prepared.geographic:
-            latitude = np.radians(native["lat"].values.reshape(self.shape))
-            east = east * np.cos((latitude.min() + latitude.max()) / 2) / np.cos(latitude)
-        return np.array([north / dy, east / dx])
+        """From maps of the east and north wind to rows and columns per unit of time."""
+        to_cells = np.linalg.inv(self.layout.cell)[:, :, ::-1]
+        speeds = wind / (MS_PER_KMH if self.prepared.physical else 1.0)
+        return np.einsum("yxab,btyx->atyx", to_cells, speeds)
 
     @cached_property
     def level_skills(self) -> list[LevelSkill]:
         found = []
         for other, wind in other_winds.attached(self.prepared.native, self.index):
-            carried = self.carried if other["own"] else self.test(self.in_cells(wind))
+            carried = self.carried if other["own"] else self.test(self.in_cells(self.maps(wind)))
             if carried:
                 found.append(
                     LevelSkill(self.index, skill=carried.skill, factor=carried.factor, **other)
@@ -86,9 +87,15 @@ class Tracer:
 def tracers(prepared: Prepared) -> list[Tracer]:
     """One for each variable, or none where the test cannot be made."""
     native = prepared.native
-    if "wind_u" not in native or cell_size(native) is None or native.attrs.get("wind_is_drawn"):
+    if "wind_u" not in native or "step" in native.coords or native.attrs.get("wind_is_drawn"):
         return []
-    return [Tracer(prepared, index) for index in range(len(prepared.labels))]
+    try:
+        layout = map_layout(native)
+    except InputError:
+        return []
+    if not np.all(np.abs(np.linalg.det(layout.cell)) > 0):
+        return []
+    return [Tracer(prepared, index, layout) for index in range(len(prepared.labels))]
 
 
 def find_causes(
@@ -168,7 +175,9 @@ def _too_fine(tracer: Tracer, match: Match, request: Request) -> Evidence:
     largest = min(tracer.shape) // MIN_AUTO_BLOCKS
     k = prepared.suggested_block
     k = k if k > prepared.coarsen else min(2 * prepared.coarsen, largest)
-    if k > prepared.coarsen:
+    if prepared.cell_size is None:
+        yield "scale", f"{text}, and block means would need an evenly spaced grid", "", {}
+    elif k > prepared.coarsen:
         yield "scale", text, f"Fit {k} × {k} block means", {"coarsen": k}
     else:
         yield "scale", f"{text}, and coarser cells would need a larger box", "", {}
@@ -192,10 +201,7 @@ def _varying_wind(tracer: Tracer, match: Match, request: Request) -> Evidence:
     wind = tracer.wind[0] + 1j * tracer.wind[1]
     if not (tracer.carried and match.carries) or _unevenness(wind) < VARYING_WIND:
         return
-    mean = np.broadcast_to(
-        np.nanmean(tracer.wind, axis=(1, 2, 3))[:, None, None],
-        (2, *wind.reshape(len(wind), -1).shape),
-    )
+    mean = np.broadcast_to(np.nanmean(tracer.wind, (1, 2, 3), keepdims=True), tracer.wind.shape)
     uniform = tracer.test(tracer.in_cells(mean))
     if uniform is None or uniform.skill > tracer.carried.skill - SKILL_GAIN:
         return
@@ -219,7 +225,7 @@ def _steadier_box(tracer: Tracer, wind: np.ndarray) -> list[float] | None:
     prepared, (height, width) = tracer.prepared, tracer.shape
     rows, columns = (height + 1) // 2, (width + 1) // 2
     # Projected positions were converted to km, and a box is given in the file's own unit.
-    if min(rows, columns) < MIN_AUTO_BLOCKS or prepared.physical != prepared.geographic:
+    if min(rows, columns) < _MIN_BOX_SIDE or prepared.physical != prepared.geographic:
         return None
     wind = np.where(np.isfinite(tracer.values), wind, np.nan)
     corners = np.linspace(0, [height - rows, width - columns], 5).astype(int).T
@@ -229,8 +235,9 @@ def _steadier_box(tracer: Tracer, wind: np.ndarray) -> list[float] | None:
     if best is None or _unevenness(wind[:, *best]) > 0.75 * _unevenness(wind):
         return None
     names = ("lon", "lat") if prepared.geographic else ("x", "y")
-    x, y = (prepared.native[name].values.reshape(tracer.shape)[best] for name in names)
-    return [float(f"{edge:.9g}") for edge in (x[0, 0], y.min(), x[0, -1], y.max())]
+    x, y = (tracer.layout.maps(prepared.native[name].values)[best] for name in names)
+    edges = [float(end(axis)) for end in (np.nanmin, np.nanmax) for axis in (x, y)]
+    return [float(f"{edge:.9g}") for edge in edges]
 
 
 _FINDERS: tuple[Callable[[Tracer, Match, Request], Evidence], ...] = (

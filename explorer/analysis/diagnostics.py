@@ -113,7 +113,7 @@ def lagged_correlation(
     if not kept:
         raise InputError(f"No two steps are {list(lags)} steps apart. Ask for shorter lags.")
     dims, dt = ("lag", "hy", "hx"), step * np.array(kept)
-    maps = xr.Dataset(
+    lagged = xr.Dataset(
         {"empirical": (dims, measured), "fitted": (dims, fitted)},
         {"lag": kept, "dt": ("lag", dt), "hx": found.hx, "hy": found.hy},
         _about(prepared, i, j),
@@ -121,8 +121,8 @@ def lagged_correlation(
     wind = prepared.wind
     if wind is not None and np.isfinite(own := wind[:, 2 * i : 2 * i + 2]).any():
         east, north = np.nanmean(own, axis=0) / (MS_PER_KMH if prepared.physical else 1.0)
-        maps = maps.assign(wind_hx=("lag", east * dt), wind_hy=("lag", north * dt))
-    return maps
+        lagged = lagged.assign(wind_hx=("lag", east * dt), wind_hy=("lag", north * dt))
+    return lagged
 
 
 def _scale(prepared: Prepared) -> dict[str, object]:

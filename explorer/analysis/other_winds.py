@@ -26,9 +26,7 @@ def attach(dataset: xr.Dataset, source: Source, selection: Selection) -> xr.Data
 
     They are left out where the carry test cannot be made, or where they would be too large.
     """
-    if not hasattr(source, "winds_by_level"):
-        return dataset
-    if "wind_u" not in dataset or "grid_shape" not in dataset.attrs:
+    if "wind_u" not in dataset or not ("grid_shape" in dataset.attrs or "row" in dataset.coords):
         return dataset
     most = min(MAX_WINDS, MAX_NUMBERS // (2 * dataset["value"].size))
     try:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from explorer.sources.coordinates.clock import Clock
-from explorer.sources.coordinates.space import EARTH_RADIUS_KM
+from explorer.sources.coordinates.projection import to_kilometres
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,10 +23,7 @@ def usual_step(times: np.ndarray) -> float:
 def offsets_of(dataset: xr.Dataset, stamps: Any) -> np.ndarray:
     """The t of one stamp or of several."""
     clock, zero, ticks = _timeline(dataset)
-    try:
-        return (np.array([clock.parse(str(stamp)) for stamp in np.ravel(stamps)]) - zero) / ticks
-    except InputError as error:
-        raise InputError(re.sub("--start|`start`", "`times`", str(error), count=1)) from None
+    return (np.array([clock.parse(str(each), "times") for each in np.ravel(stamps)]) - zero) / ticks
 
 
 def stamps_of(dataset: xr.Dataset, offsets: np.ndarray) -> list[str]:
@@ -55,12 +51,9 @@ def site_coordinates(dataset: xr.Dataset, sites: ArrayLike | None) -> dict[str, 
     if (np.abs(lat) > 90).any():
         raise InputError("A site's latitude is beyond ±90°. Give the longitude first.")
     # Measured from one of the data's own sites, so it holds whatever origin they have.
-    known = dataset.isel(site=0)
-    middle = float(dataset["lat"].min() + dataset["lat"].max()) / 2
-    centre = float(dataset["lon"].min() + dataset["lon"].max()) / 2
-    east = (lon - centre + 180) % 360 - 180 + centre - float(known["lon"])
-    x = float(known["x"]) + EARTH_RADIUS_KM * np.cos(np.radians(middle)) * np.radians(east)
-    y = float(known["y"]) + EARTH_RADIUS_KM * np.radians(lat - float(known["lat"]))
+    own = dataset["lon"].values, dataset["lat"].values
+    x, y = to_kilometres(np.append(lon, own[0][0]), np.append(lat, own[1][0]), *own)
+    x, y = x[:-1] - x[-1] + dataset["x"].values[0], y[:-1] - y[-1] + dataset["y"].values[0]
     return {"x": ("site", x), "y": ("site", y), "lon": ("site", lon), "lat": ("site", lat)}
 
 

@@ -11,10 +11,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from explorer.analysis import places
-from explorer.analysis.prepare import Prepared, prepare, steps_of
+from explorer.analysis.prepare import Prepared, prepare
 from explorer.analysis.request import Request
 from explorer.analysis.result import Score
 from explorer.analysis.wind import finite_or_none
+from explorer.sources.labelled import steps_of
 from kernels.errors import InputError
 from kernels.models import Model
 from kernels.points import Observations, Points, design_matrix

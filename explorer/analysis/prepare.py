@@ -12,6 +12,7 @@ from explorer.analysis import coarsening, other_winds
 from explorer.analysis.places import usual_step
 from explorer.analysis.request import Preparation
 from explorer.analysis.wind import wind_vectors
+from explorer.sources.labelled import steps_of
 from kernels.clock import reporting_interval
 from kernels.errors import InputError
 from kernels.points import Observations, Points, design_matrix
@@ -183,12 +184,6 @@ def prepare(dataset: xr.Dataset, preparation: Preparation, unseen_steps: int = 0
     for label, field, magnitude in zip(prepared.labels, values, size, strict=True):
         _require_variation(label, field[:fitted_steps], magnitude)
     return prepared
-
-
-def steps_of(dataset: xr.Dataset) -> np.ndarray:
-    if "step" not in dataset.coords:
-        return np.arange(dataset.sizes["time"])
-    return np.unique(dataset["step"].values, return_inverse=True)[1]
 
 
 def _by_step(values: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -43,7 +43,8 @@ class CarryTest:
     def __init__(self, values: np.ndarray, times: np.ndarray) -> None:
         self._values, self._gaps = np.asarray(values, float), np.diff(times)
         self._present = np.isfinite(self._values)
-        self._pairs = np.flatnonzero(self._present[:-1].any((1, 2)) & self._present[1:].any((1, 2)))
+        filled = self._present.any(axis=(1, 2))
+        self._pairs: list[int] = np.flatnonzero(filled[:-1] & filled[1:]).tolist()
         self._splines = {
             step: ndimage.spline_filter(np.pad(bridged(self._values[step]), _RIM, "edge"))
             for step in self._pairs

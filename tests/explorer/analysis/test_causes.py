@@ -1,10 +1,15 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 from explorer import api
 from explorer.analysis.options import make_request
+from support.command import command
 from support.drift import MARGINAL, blown, waves
 
+CASES = Path(__file__).parents[2] / "cases"
 DUST = {"variables": "dust", "levels": 900, "wind": "u,v"}
 
 
@@ -76,6 +81,25 @@ def test_steps_too_far_apart_call_for_closer_ones_and_blame_no_wind():
     assert (kinds(check), check.causes[0].options) == (["step"], {"every": 1})
     (cause,) = judged(data.isel(time=slice(None, None, 4))).causes
     assert (cause.kind, cause.button, cause.options) == ("step", "", {})
+
+
+def test_a_better_level_is_found_and_its_remedy_runs(tmp_path):
+    blown(winds={900: (-3, 8), 800: (4, 1.5), 700: (8, 3)}, side=12).to_netcdf(tmp_path / "a.nc")
+    check = judged(tmp_path / "a.nc", (8, 3))
+    assert (check.finding, kinds(check)) == ("not_carried", ["level"])
+    profile = [(each.level, each.own, each.factor) for each in check.level_skills]
+    assert profile[0][:2] == (900, True) and profile[1:] == [(800, False, 1.5), (700, False, 1)]
+    remedied = judged(tmp_path / "a.nc", (8, 3), **check.causes[0].options)
+    assert remedied.finding == "agrees" and remedied.carried_skill[0] > 0.99
+    (tmp_path / "one.json").write_text(json.dumps(MARGINAL | {"mu_v": [[28.8, 10.8]]}))
+    flags = ["--var", "dust", "--level", 900, "--wind", "u,v", "--at", tmp_path / "one.json"]
+    said = " ".join(command("fit", tmp_path / "a.nc", *flags).out.split())
+    assert "Try --wind u@700,v@700." in said and "900 hPa (selected)" in said
+
+
+def test_a_wind_in_other_units_than_the_positions_gets_no_verdict():
+    result = api.fit(CASES / "projected_metres.csv", wind="u,v", at=MARGINAL)
+    assert result.wind is None and any("xy_unit" in note for note in result.notes)
 
 
 def test_noise_has_no_pattern_and_no_velocity():

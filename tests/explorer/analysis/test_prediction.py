@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import kernels
@@ -97,3 +98,21 @@ def test_a_sliced_selection_counts_time_from_its_own_first_step():
         api.predict(result, sliced, times="2020-03-01T10:00")["prediction"],
         api.predict(direct, drifting())["prediction"],
     )
+
+
+def test_steps_follow_the_reporting_interval_of_stations_on_their_own_clocks():
+    table = drifting(side=6).isel(lev=0)["smoke"].to_dataframe().reset_index().drop(columns="lev")
+    table["station"] = table.groupby(["lat", "lon"]).ngroup().map("S{}".format)
+    table["lon"] += 0.02 * np.sin(table["lat"] * 7)
+    late = table.assign(time=table["time"] + pd.Timedelta("1min") * (table["station"] == "S3").astype(int))
+    punctual, found = (api.fit(each, holdout=True, at=MARGINAL) for each in (table, late))
+    assert (found.n, found.data.n_steps, found.holdout.n) == (144, 4, 36)
+    assert found.holdout.mse == pytest.approx(punctual.holdout.mse, rel=0.01)
+    assert found.holdout.persistence_mse == punctual.holdout.persistence_mse
+    stamps = api.predict(found, late, ahead=2)["stamp"].values.tolist()
+    assert stamps == ["2020-03-01T10:00", "2020-03-01T12:00"]
+    ours, theirs = api.diagnose(found, late), api.diagnose(punctual, table)
+    np.testing.assert_allclose(
+        ours["lagged"]["empirical"], theirs["lagged"]["empirical"], atol=0.01
+    )
+    np.testing.assert_allclose(ours["forecast"]["error"], theirs["forecast"]["error"], atol=0.02)
