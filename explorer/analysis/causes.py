@@ -199,15 +199,11 @@ def _standing_part(tracer: Tracer, match: Match, request: Request) -> Evidence:
 
 def _varying_wind(tracer: Tracer, match: Match, request: Request) -> Evidence:
     wind = tracer.wind[0] + 1j * tracer.wind[1]
-    if not (tracer.carried and match.carries) or _unevenness(wind) < VARYING_WIND:
-        return
-    mean = np.broadcast_to(np.nanmean(tracer.wind, (1, 2, 3), keepdims=True), tracer.wind.shape)
-    uniform = tracer.test(tracer.in_cells(mean))
-    if uniform is None or uniform.skill > tracer.carried.skill - SKILL_GAIN:
+    if not match.carries or _unevenness(wind) < VARYING_WIND:
         return
     text = (
-        "the wind varies too much across the box for one velocity: its mean has a skill of "
-        f"{uniform.skill:.2f}, against {tracer.carried.skill:.2f} for the local wind"
+        "the wind varies too much across the box for one velocity: it departs by "
+        f"{match.speed(float(np.nanstd(wind)))} from its mean of {match.speed(abs(match.wind))}"
     )
     if box := _steadier_box(tracer, wind):
         yield "varying_wind", text, "Fit where the wind is most even", {"bbox": box}

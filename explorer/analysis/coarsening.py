@@ -86,7 +86,7 @@ def describe_cells(k: int, size: tuple[float, float] | None, physical: bool) -> 
 
 
 def choose_block(values: np.ndarray, grid_shape: tuple[int, ...] | None) -> int:
-    """The smallest block at which the speed of every variable has stopped growing with scale.
+    """A block past which the speed of every variable has stopped growing with scale.
 
     The model gives all scales one velocity, and its likelihood listens most to the finest. In a
     reanalysis that scale is poorly resolved and largely stands still. `values` are (variable,
@@ -104,7 +104,9 @@ def _settled_block(field: np.ndarray) -> int:
     speeds = np.array([detail_speed(pairs, k) for k in sizes])
     if speeds[0] >= min(LAGGING * speeds.max(), speeds.max() - _NEGLIGIBLE_CELLS_PER_STEP):
         return 1
-    return min(sizes[int(np.argmax(speeds >= SETTLED * speeds.max()))], side // MIN_AUTO_BLOCKS)
+    settled = sizes[int(np.argmax(speeds >= SETTLED * speeds.max()))]
+    # One size more, because block means let some of the finer detail through.
+    return min(settled + 1, side // MIN_AUTO_BLOCKS)
 
 
 def detail_speed(pairs: np.ndarray, k: int) -> float:

@@ -69,6 +69,7 @@ CARRYING_SKILL = 0.2
 # is near one, for then the wind may carry a tracer that changes mostly for other reasons.
 NO_SKILL, NO_SKILL_FACTOR = 0.1, 0.5
 MAX_DOUBT = 0.3
+SAME_SPEED = 0.15  # A carried factor this near to one is the wind's own speed.
 
 NO_PATTERN = "no pattern was found: by BIC, the fit does not beat independent noise"
 _CLAIMS = {
@@ -180,7 +181,7 @@ class Match:
             return "off_centre" if self.coverage < MIN_COVERAGE else "agrees"
         if self.carried and self.carries:
             factor = self.carried.factor
-            other = abs(factor - 1) > MAX_SPEED_ERROR and self._close_to(factor)
+            other = abs(factor - 1) > SAME_SPEED and self._close_to(factor)
             return "other_speed" if other else "missed"
         if self.does_not_carry:
             return "not_carried"
@@ -199,8 +200,9 @@ class Match:
         parts = [means]
         if self.finding == "calm":
             parts.append(f"the wind's own spread is {self.speed(self.wind_spread)}")
-        if self.finding in CLOSE_MEAN:
+        if self.finding in CLOSE_MEAN | {"other_speed"}:
             parts += [self._along(k) for k in (self._too_wide, self._too_narrow) if k is not None]
+        if self.finding in CLOSE_MEAN:
             parts.append(f"the 95% region holds {self.coverage:.0%} of the wind")
         if self.carried and self.finding not in CLOSE_MEAN | {"calm"}:
             parts.append(

@@ -104,7 +104,9 @@ def test_steps_follow_the_reporting_interval_of_stations_on_their_own_clocks():
     table = drifting(side=6).isel(lev=0)["smoke"].to_dataframe().reset_index().drop(columns="lev")
     table["station"] = table.groupby(["lat", "lon"]).ngroup().map("S{}".format)
     table["lon"] += 0.02 * np.sin(table["lat"] * 7)
-    late = table.assign(time=table["time"] + pd.Timedelta("1min") * (table["station"] == "S3").astype(int))
+    late = table.assign(
+        time=table["time"] + pd.Timedelta("1min") * (table["station"] == "S3").astype(int)
+    )
     punctual, found = (api.fit(each, holdout=True, at=MARGINAL) for each in (table, late))
     assert (found.n, found.data.n_steps, found.holdout.n) == (144, 4, 36)
     assert found.holdout.mse == pytest.approx(punctual.holdout.mse, rel=0.01)
