@@ -1,12 +1,14 @@
 """Every number that a bundled lesson states is checked against the kernels, or a real fit."""
 
 import re
-from functools import cache
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pytest
 
 from explorer.analysis.fitting import run
+from explorer.analysis.motion import motion_of
 from explorer.app.fitting.choosing.choice import request_for
 from explorer.app.lessons import parse_lesson
 from explorer.sources.bundled import data_folder
@@ -21,28 +23,94 @@ STEPS = {
     for number, step in enumerate(lesson.steps, 1)
 }
 NAMES_WITH_DIGITS = re.compile(r"Figure \d|M\d|95%|January 1996")
+SEEN = {}  # so that steps with the same fit share it
 each_step = pytest.mark.parametrize("name", STEPS)
 
 
-@cache
-def fitted(name):
-    moment = STEPS[name].after
-    result = run(request_for(moment.fit, moment.scene.sliders))
-    assert result.converged
-    return result
+class Seen:
+    """What a step shows of its data. Velocities are east + i · north."""
+
+    def __init__(self, request):
+        self.request = request
+
+    @cached_property
+    def result(self):
+        result = run(self.request)
+        assert result.converged
+        return result
+
+    @cached_property
+    def motion(self):
+        return motion_of(self.request).squeeze("variable")
+
+    @property
+    def check(self):
+        return self.result.wind
+
+    @property
+    def fitted(self):
+        return complex(*self.result.velocity.mean)
+
+    @property
+    def wind(self):
+        data = self.request.load()
+        return complex(data["wind_u"].mean(), data["wind_v"].mean())
+
+    @property
+    def mapped(self):
+        return complex(self.motion.u.mean(), self.motion.v.mean())
+
+    def change_east_over_north(self):
+        data = self.request.load()
+        maps = data["value"].values.reshape(-1, *data.attrs["grid_shape"])
+        return np.diff(maps, axis=2).var() / np.diff(maps, axis=1).var()
+
+    def along_over_across(self, error):
+        """The RMS of the wind, or of the map's error, along the tracer's contours over across."""
+        found = self.motion
+        east = found.tracer.differentiate("lon") / np.cos(np.radians(found.lat))
+        uphill = east + 1j * found.tracer.differentiate("lat")
+        vectors = found.wind_u + 1j * found.wind_v - error * (found.u + 1j * found.v)
+        turned = (vectors * abs(uphill) / uphill).values
+        return np.sqrt(np.sum(turned.imag**2) / np.sum(turned.real**2))
+
+
+OF_THE_DATA = {
+    "wind east": lambda s: s.wind.real,
+    "wind north": lambda s: s.wind.imag,
+    "change east over north": Seen.change_east_over_north,
+}
+OF_THE_MAP = OF_THE_DATA | {
+    "map east error": lambda s: abs((s.mapped - s.wind).real),
+    "map error along over across": lambda s: s.along_over_across(error=True),
+    "wind is mostly along": lambda s: bool(s.along_over_across(error=False) > 1),
+}
+OF_THE_FIT = OF_THE_MAP | {
+    "fitted rho": lambda s: s.result.model.to_dict()["rho"],
+    "finding": lambda s: s.check.finding,
+    "carried skill": lambda s: np.array(s.check.carried_skill),
+    "speed error": lambda s: np.abs(s.check.speed_error),
+    "excess speed": lambda s: np.array(s.check.speed_error),
+    "speed ratio": lambda s: abs(s.fitted / s.wind),
+    "direction error": lambda s: np.abs(s.check.direction_error),
+    "spread ratio": lambda s: np.array(s.check.spread_ratio),
+    "coverage percent": lambda s: 100 * np.array(s.check.coverage),
+    "fitted east": lambda s: abs(s.fitted.real),
+    "fitted east error": lambda s: abs((s.fitted - s.wind).real),
+    "fitted north error": lambda s: abs((s.fitted - s.wind).imag),
+    "map error over fitted error": lambda s: abs((s.mapped - s.wind) / (s.fitted - s.wind)),
+}
+# A step may claim only what it goes on to show.
+MEASURES = {"data": OF_THE_DATA, "motion": OF_THE_MAP, "fit": OF_THE_FIT}
 
 
 def measure(name, claim):
     if "pair" not in claim:
-        result = fitted(name)
-        return {
-            "fitted rho": lambda: result.model.to_dict()["rho"],
-            "verdict": lambda: result.wind.verdict,
-            "speed error": lambda: np.abs(result.wind.speed_error),
-            "direction error": lambda: np.abs(result.wind.direction_error),
-            "spread ratio": lambda: np.array(result.wind.spread_ratio),
-            "coverage percent": lambda: 100 * np.array(result.wind.coverage),
-        }[claim["of"]]()
+        fit = STEPS[name].fit_so_far(choice=1)
+        sliders = STEPS[name].after.scene.sliders
+        same = repr((replace(fit, run="fit", local_fits=False), sliders))
+        seen = SEEN.setdefault(same, Seen(request_for(fit, sliders)))
+        return MEASURES[fit.run][claim["of"]](seen)
     sliders = getattr(STEPS[name], claim.get("when", "after")).scene.sliders
     model = sliders.changed(**claim.get("sliders", {})).to_model()
     (i, j), (t1, t2) = (int(digit) - 1 for digit in claim["pair"]), claim["times"]
@@ -59,8 +127,25 @@ def stated_numbers(step):
     return set(re.findall(r"[0-9]+(?:\.[0-9]+)?", NAMES_WITH_DIGITS.sub("", prose)))
 
 
-def test_the_five_lessons_ship():
-    assert [name[0] for name in LESSONS] == list("12345")
+def test_links_to_the_released_steps_and_choices_still_lead_somewhere():
+    released = {
+        "1-frozen-field": [3, 3, 3, 3],
+        "2-random-velocity": [3, 3, 3, 3],
+        "3-two-winds": [3, 3, 3, 3, 3],
+        "4-wrong-model": [3, 3, 2],
+        "5-tracer-to-wind": [3, 2, 3, 3, 3],
+    }
+    assert list(LESSONS) == [*released, "6-streaks"]
+    for name, counts in released.items():
+        assert [len(step.choices) for step in LESSONS[name].steps[: len(counts)]] == counts
+
+
+def test_a_question_about_a_sample_is_asked_over_that_sample():
+    fits = [(step.before.fit, step.after.fit) for step in STEPS.values()]
+    of_samples = [(before, after) for before, after in fits if after and after.data != "simulated"]
+    assert of_samples
+    for before, after in of_samples:
+        assert (before.run, before.data, before.selection) == ("data", after.data, after.selection)
 
 
 @each_step

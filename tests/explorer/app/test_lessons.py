@@ -58,6 +58,8 @@ def test_the_reveal_builds_on_the_step_and_the_step_on_the_lesson():
         ('"Calm"', '"Calm', "not valid TOML"),
         ("format_version = 1", "format_version = 2", "format_version = 1"),
         ("controls =", 'fit = { data = "../secret.nc" }\ncontrols =', "no data set"),
+        ("controls =", 'fit = { run = "map" }\ncontrols =', "no run"),
+        ("controls =", "fit = { coarsen = 0 }\ncontrols =", 'or "auto"'),
     ],
 )
 def test_a_mistake_is_named(old, new, message):
@@ -70,7 +72,7 @@ def test_a_teacher_adds_a_lesson_and_a_broken_one_spoils_nothing(own_lessons):
     (own_lessons / "broken.toml").write_text("title = ")
     (own_lessons / "notepad.toml").write_text(VERSION_1, encoding="utf-16")
     found = library()
-    assert list(found.lessons)[5:] == ["calm"]
+    assert list(found.lessons)[6:] == ["calm"]
     assert [problem.split()[0] for problem in found.problems] == ["broken.toml", "notepad.toml"]
 
 
@@ -94,7 +96,7 @@ def test_the_answer_is_sent_only_after_a_prediction(own_lessons):
 
 def test_a_link_to_a_lesson_that_this_server_lacks_shows_the_list():
     page = library().page(Scene(lesson="elsewhere"))
-    assert len(page["lessons"]) == 5
+    assert len(page["lessons"]) == 6
     assert "no lesson called 'elsewhere'" in page["problems"][0]
 
 

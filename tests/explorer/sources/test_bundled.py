@@ -12,7 +12,9 @@ from kernels.errors import InputError
 from support.made_up import grid
 
 
-@pytest.mark.parametrize(("name", "count"), [("saudi", 5500), ("jet", 3720), ("storm", 2550)])
+@pytest.mark.parametrize(
+    ("name", "count"), [("saudi", 5500), ("jet", 3720), ("storm", 2550), ("streaks", 1280)]
+)
 def test_each_sample_is_ready_to_fit_and_says_what_it_is(name, count):
     chosen = samples()[name]
     data = load(chosen.paths, chosen.selection)
@@ -49,6 +51,13 @@ def test_the_script_makes_the_bundled_synthetic_sample():
     made = runpy.run_path(str(script))["make_sample"](np.array([0.0, 3.0]))
     bundled = xr.load_dataset(sample("saudi").paths[0], decode_times=False)
     xr.testing.assert_allclose(made, bundled.isel(time=[0, 1]), rtol=2e-4, atol=0)
+
+
+def test_the_script_makes_the_bundled_streaks():
+    script = data_folder().parent / "scripts" / "make_streaks_sample.py"
+    made = runpy.run_path(str(script))["make_sample"]()
+    bundled = xr.load_dataset(sample("streaks").paths[0], decode_times=False)
+    xr.testing.assert_allclose(made, bundled, atol=1e-5)
 
 
 @pytest.mark.parametrize(
