@@ -5,10 +5,15 @@ slices and their lag, and on a grid few lags are distinct.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from kernels.clock import reporting_interval, step_numbers
 from kernels.points import Points
+
+# Positions that each occur once are one station if they are this close, as a share of the extent.
+_SAME_STATION = 0.01
 
 
 @dataclass(frozen=True)
@@ -105,6 +110,41 @@ class Layout:
     def n_slices(self) -> int:
         return self.slice_time.size
 
+    @cached_property
+    def snapped(self) -> "Layout":
+        """The same points at their stations' positions and their rounds' times.
+
+        Searches and neighbourhoods are laid out on this, so that jitter cannot mislead them.
+        Likelihoods use the points as they are.
+        """
+        points, xy = self.points, self._station_positions()
+        step = step_numbers(distinct_rows(*xy.T, points.variable)[1], points.time)
+        order, counts = np.argsort(points.time), np.bincount(step)
+        time = points.time[order[np.cumsum(counts) - 1 - counts // 2]][step]
+        if xy is points.xy and (time == points.time).all():
+            return self
+        return Layout(Points(points.variable, xy, time))
+
+    @cached_property
+    def time_step(self) -> float:
+        """The stations' reporting interval."""
+        series = distinct_rows(self.snapped.site_of, self.points.variable)[1]
+        return reporting_interval(series, self.points.time)
+
+    def _station_positions(self) -> np.ndarray:
+        n_locations = distinct_rows(self.site_of, self.points.time)[0].size
+        if self.grid is not None or 3 * len(self.sites) < 2 * n_locations:
+            return self.points.xy
+        from scipy.spatial import KDTree  # Slow to load, and drawing a field never needs it.
+
+        tree, station = KDTree(self.sites), np.full(len(self.sites), -1)
+        radius = _SAME_STATION * np.ptp(self.sites, axis=0).max()
+        for site, place in enumerate(self.sites):
+            if station[site] < 0:
+                near = np.array(tree.query_ball_point(place, radius))
+                station[near[station[near] < 0]] = site
+        return self.sites[station[self.site_of]]
+
     def pairs(self, a: np.ndarray, b: np.ndarray, stationary: bool) -> tuple[Pairs, np.ndarray]:
         """The distinct covariance functions between slices a and b, and which each pair has."""
         a, b = np.broadcast_arrays(a, b)
@@ -112,5 +152,7 @@ class Layout:
         t1, t2 = self.slice_time[a.ravel()], self.slice_time[b.ravel()]
         origin = np.where(stationary | (i == j), t2, 0.0)
         t1, t2 = t1 - origin, t2 - origin
-        first, rank = distinct_rows(i, j, t1, t2)
+        # Lags that differ only by rounding are one.
+        grain = 1e-14 * np.abs(self.slice_time).max() or 1.0
+        first, rank = distinct_rows(i, j, np.rint(t1 / grain), np.rint(t2 / grain))
         return Pairs(i[first], j[first], t1[first], t2[first]), rank.reshape(a.shape)

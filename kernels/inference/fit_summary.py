@@ -1,6 +1,7 @@
 """Turning the end of an ascent into a `Fit`."""
 
 import dataclasses
+from contextlib import suppress
 
 import numpy as np
 
@@ -38,7 +39,12 @@ def summarise_fit(problem: Problem, ascent: Ascent, free: list[Parameter]) -> Fi
         )
         for entry, error in zip(entries, errors, strict=True)
     )
-    result = _scored(problem, model, ascent, len(free), estimates)
+    point: Ascent | Evaluation = ascent
+    if problem.likelihood_name == "vecchia":
+        # The climb's neighbours followed its start. `evaluate` knows only the model.
+        with suppress(np.linalg.LinAlgError):
+            point = problem.likelihood(model)(model)
+    result = _scored(problem, model, point, len(free), estimates)
     if model.velocity_law() is not None:
         mean_se, sd_se = uncertainty.standard_errors(_velocity_moments).reshape(2, -1)
         unresolved = _moved_by(model, standing).reshape(-1, 2).any(axis=1)

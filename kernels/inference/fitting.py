@@ -10,6 +10,7 @@ from kernels.errors import InputError
 from kernels.inference.fit_summary import summarise_evaluation, summarise_fit
 from kernels.inference.optimise.coordinates import (
     Coordinates,
+    Parameter,
     Scales,
     entries_of,
     held_values,
@@ -22,6 +23,7 @@ from kernels.inference.search.final_climb import climb_in_steps, climb_jointly
 from kernels.inference.search.starts import best_ascents, rivals, starting_models
 from kernels.inference.settings import FitSettings
 from kernels.inference.solvers.vecchia import Effort
+from kernels.inference.threads import blas_threads
 from kernels.models import Model
 from kernels.points import Observations
 
@@ -35,6 +37,13 @@ _SINGULAR = (
 )
 
 
+class _Interrupted(BaseException):
+    """Carries an exception from `progress` past the search's handling of failed starts."""
+
+    def __init__(self, cause: Exception) -> None:
+        self.cause = cause
+
+
 def fit(
     observations: Observations,
     settings: FitSettings | None = None,
@@ -42,19 +51,63 @@ def fit(
 ) -> Fit:
     """Maximise the likelihood over the model's parameters, with the mean at its GLS estimate.
 
-    `progress` is called after every step; an exception raised in it ends the fit.
+    observations:  the values, their points and the mean's design. The fitted model is in their
+                   units: `range` in those of `xy`, and `mu_v` in those of `xy` per unit of `time`.
+    settings:      the model and the method; by default M3 (M1 for one variable) by REML
+    progress:      called on this thread after every step; an exception raised in it ends the fit
+
+    Raises ValueError, with the remedy, for data or settings that cannot be fitted.
     """
     settings = _for_variables(settings or FitSettings(), observations.n_variables)
-    problem = Problem(observations, settings)
-    scales = problem.scales()
-    counter = itertools.count(1)
+    problem, counter = Problem(observations, settings), itertools.count(1)
 
     def reporter(stage: str) -> Report:
         def report(loglik: float, model: Model) -> None:
-            if progress:
-                progress(Progress(stage, next(counter), loglik, model))
+            try:
+                if progress:
+                    progress(Progress(stage, next(counter), loglik, model))
+            except Exception as error:
+                raise _Interrupted(error) from None
 
         return report
+
+    try:
+        with blas_threads(problem.factors_densely):
+            return summarise_fit(problem, *_maximum(problem, reporter))
+    except np.linalg.LinAlgError:
+        nugget = ["`nugget=True`"] * ("nugget" in settings.absent_fields())
+        remedies = nugget + ["less in `fixed`"] * bool(settings.fixed) + ["sites further apart"]
+        fault = "The covariance matrix is singular at every starting point."
+        raise InputError(f"{fault} Try {', or '.join(remedies)}.") from None
+    except _Interrupted as interruption:
+        cause = interruption.cause
+    raise cause
+
+
+def evaluate(observations: Observations, model: Model, settings: FitSettings | None = None) -> Fit:
+    """The likelihood of a given model, without optimising. At a fit's model it is the fit's.
+
+    observations:  the values, their points and the mean's design
+    model:         with as many variables as the observations, and in their units
+    settings:      only `method`, `likelihood`, `memory` and `seed` apply
+    """
+    problem = Problem(observations, settings or FitSettings())
+    if model.n_variables != problem.n_variables:
+        raise InputError(
+            f"The model has {model.n_variables} variables and the data {problem.n_variables}. "
+            "Choose as many variables as the model has."
+        )
+    try:
+        with blas_threads(problem.factors_densely):
+            evaluation = problem.likelihood(model)(model)
+    except np.linalg.LinAlgError:
+        raise InputError(_SINGULAR) from None
+    return summarise_evaluation(problem, model, evaluation)
+
+
+def _maximum(problem: Problem, reporter: Callable[[str], Report]) -> tuple[Ascent, list[Parameter]]:
+    """The best ascent, and the parameters that the settings leave free."""
+    settings, scales = problem.settings, problem.scales()
 
     def show(variable: int, loglik: float, model: Model) -> None:
         which = f" of variable {variable + 1}" if problem.n_variables > 1 else ""
@@ -65,29 +118,13 @@ def fit(
         for model in starting_models(problem, scales, show)
         for origin in _time_origins(problem)
     ]
-    free = starts[0].free
-    contenders = _warm_starts(problem, starts, reporter)
-    try:
-        climb = climb_in_steps if settings.in_steps else climb_jointly
-        best = climb(problem, [Coordinates(each, free, scales) for each in contenders], reporter)
-    except np.linalg.LinAlgError:
-        raise InputError(_SINGULAR) from None
-    return summarise_fit(problem, best, free)
-
-
-def evaluate(observations: Observations, model: Model, settings: FitSettings | None = None) -> Fit:
-    """The likelihood of a given model. Of the settings, those about the likelihood apply."""
-    problem = Problem(observations, settings or FitSettings())
-    if model.n_variables != problem.n_variables:
-        raise InputError(
-            f"The model has {model.n_variables} variables and the data {problem.n_variables}. "
-            "Choose as many variables as the model has."
-        )
-    try:
-        evaluation = problem.likelihood(model)(model)
-    except np.linalg.LinAlgError:
-        raise InputError(_SINGULAR) from None
-    return summarise_evaluation(problem, model, evaluation)
+    free, models = starts[0].free, [start.template for start in starts]
+    if settings.in_steps:
+        return climb_in_steps(problem, _warm_starts(problem, starts, reporter), reporter), free
+    window = problem.guide_window(models, fitted=False)
+    if window is None:
+        starts = _warm_starts(problem, starts, reporter)
+    return climb_jointly(problem, starts, window, reporter), free
 
 
 def _for_variables(settings: FitSettings, count: int) -> FitSettings:
@@ -127,9 +164,9 @@ def _as_settings_ask(model: Model, problem: Problem, scales: Scales, origin: flo
 
 def _warm_starts(
     problem: Problem, starts: list[Coordinates], reporter: Callable[[str], Report]
-) -> list[Model]:
+) -> list[Coordinates]:
     """The maxima of cheap likelihoods that deserve the full one."""
-    settings, scales, free = problem.settings, starts[0].scales, starts[0].free
+    settings, scales = problem.settings, starts[0].scales
 
     def climb(
         effort: Effort, starts: list[Coordinates], tolerance: float, iterations: int, stage: str
@@ -139,10 +176,12 @@ def _warm_starts(
         if len(columns) > (effort.max_values or np.inf):
             columns, restricted = columns[:, -1:], False
         likelihoods = CheapLikelihoods(problem.layout, columns, effort, restricted, settings.seed)
-        return best_ascents(likelihoods, starts, tolerance, iterations, reporter(stage))
+        return best_ascents(
+            likelihoods, starts, tolerance, [len(starts)] * iterations, reporter(stage)
+        )
 
     ascents = climb(_JOINT_EFFORT, starts, 0.1, 25, "Comparing starting points")
     if len(problem.observations) > _WORTH_WARMING:
-        starts = [Coordinates(ascent.model, free, scales) for ascent in rivals(ascents, scales)[:3]]
+        starts = [ascent.restart() for ascent in rivals(ascents, scales)[:3]]
         ascents = climb(_WARM_EFFORT, starts, 0.1, 25, "Warm start")
-    return [ascent.model for ascent in rivals(ascents, scales)[:3]]
+    return [ascent.restart() for ascent in rivals(ascents, scales)[:3]]

@@ -13,9 +13,12 @@ from kernels.models import Model
 from kernels.points import Observations
 
 
+def has_quick_solver(layout: Layout) -> bool:
+    return toeplitz.operations(layout) < len(layout.points) ** 3
+
+
 def exact_solver(layout: Layout, columns: np.ndarray) -> Solver:
-    quicker = toeplitz.operations(layout) < len(columns) ** 3
-    kind = toeplitz.ToeplitzSolver if quicker else DenseSolver
+    kind = toeplitz.ToeplitzSolver if has_quick_solver(layout) else DenseSolver
     return kind(layout, columns)
 
 
@@ -103,6 +106,11 @@ class Likelihood:
     n: int
     restricted: bool
     held_correction: np.ndarray | None = None
+
+    @property
+    def is_light(self) -> bool:
+        """Whether two at once are worth a thread each. A dense one has BLAS's threads already."""
+        return self.n > 600 and not isinstance(self.solver, DenseSolver)
 
     def __call__(self, model: Model) -> Evaluation:
         """Raises LinAlgError if the model's matrix is singular in floating point."""

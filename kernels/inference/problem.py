@@ -1,10 +1,13 @@
 """One set of observations, checked and made ready for any likelihood."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from kernels.errors import InputError
-from kernels.inference.likelihood import Likelihood, Regression, exact_solver
+from kernels.inference.likelihood import Likelihood, Regression, exact_solver, has_quick_solver
 from kernels.inference.optimise.coordinates import Scales
 from kernels.inference.planning import FEW_VALUES_PER_STEP, plan
 from kernels.inference.settings import FitSettings
@@ -30,7 +33,7 @@ class Problem:
             )
         self.layout = layout = Layout(observations.points)
         gridded = layout.grid is not None
-        size = (len(observations), len(layout.sites), self.n_variables)
+        size = (len(observations), len(layout.snapped.sites), self.n_variables)
         self.likelihood_name = plan(*size, gridded, settings).likelihood
         if distinct_rows(layout.slice_of, layout.site_of)[0].size < len(observations):
             raise InputError(
@@ -46,16 +49,22 @@ class Problem:
     @property
     def operations(self) -> float:
         """Roughly what one step with the full likelihood costs."""
-        n, per_step = len(self.observations), len(self.layout.sites) * self.n_variables
+        n, per_step = len(self.observations), len(self.layout.snapped.sites) * self.n_variables
         if self.likelihood_name == "exact":
             return min(toeplitz.operations(self.layout), n**3)
         if self.likelihood_name == "temporal":
             return 10 * n * (self.settings.memory + 1) ** 3 * per_step**2
         return 3e6 * n
 
+    @property
+    def factors_densely(self) -> bool:
+        """Whether the time goes to large dense factors, which gain from BLAS's own threads."""
+        return self.likelihood_name != "vecchia" and not has_quick_solver(self.layout)
+
     def scales(self) -> Scales:
         """Also refuses data from which no model can be fitted."""
-        sites, times = self.layout.sites, np.unique(self.layout.slice_time)
+        layout = self.layout.snapped
+        sites, times = layout.sites, np.unique(layout.slice_time)
         if times.size < 2:
             raise InputError("There is one time step, and a velocity needs at least two. Add more.")
         if len(sites) < 3:
@@ -63,7 +72,7 @@ class Problem:
         variance = np.zeros(self.n_variables)
         for i in range(self.n_variables):
             own = self.layout.points.variable == i
-            if np.unique(self.layout.points.time[own]).size < 2:
+            if np.unique(layout.points.time[own]).size < 2:
                 raise InputError(
                     f"Variable {i + 1} has values at fewer than two times. "
                     "Leave it out, or add times."
@@ -76,7 +85,7 @@ class Problem:
                 )
         spacing = float(np.median(KDTree(sites).query(sites, 3)[0][:, 1:]))
         extent = float(np.ptp(sites, axis=0).max())
-        return Scales(spacing, extent, float(np.median(np.diff(times))), variance)
+        return Scales(spacing, extent, self.layout.time_step, variance)
 
     def likelihood(self, model: Model) -> Likelihood:
         """The likelihood that the settings ask for; Vecchia's neighbours follow this model."""
@@ -90,9 +99,25 @@ class Problem:
                 layout, columns, settings.memory, stationary, settings.seed, exact_solver
             )
         else:
-            groups = Neighbourhoods(layout, FULL_EFFORT, settings.seed).groups(model)
+            groups = Neighbourhoods(layout.snapped, FULL_EFFORT, settings.seed).groups(model)
             solver = ConditionalSolver(layout, columns, groups, stationary, settings.seed)
         return Likelihood(solver, len(columns), settings.method == "reml")
+
+    def guide_window(self, models: Sequence[Model], fitted: bool) -> tuple[int, int] | None:
+        """On a grid, the window of a `guide` around these models, if one saves much.
+
+        The first model is tried on the data only if it is `fitted` to them.
+        """
+        residuals = self.regression.residuals if fitted else None
+        with suppress(np.linalg.LinAlgError):
+            if self.likelihood_name == "exact":
+                return toeplitz.short_window(self.layout, models, residuals)
+        return None
+
+    def guide(self, window: tuple[int, int]) -> Likelihood:
+        """A quick likelihood with nearly the exact one's maxima."""
+        solver = toeplitz.ToeplitzSolver(self.layout, self.regression.columns, *window)
+        return Likelihood(solver, len(self.observations), self.settings.method == "reml")
 
 
 class CheapLikelihoods:
@@ -104,17 +129,18 @@ class CheapLikelihoods:
     def __init__(
         self, layout: Layout, columns: np.ndarray, effort: Effort, restricted: bool, seed: int
     ) -> None:
-        times = np.unique(layout.slice_time)
+        times = np.unique(layout.snapped.slice_time)
         per_step = len(columns) / times.size
         self._neighbourhoods = None
         if per_step > FEW_VALUES_PER_STEP:
-            self._neighbourhoods = Neighbourhoods(layout, effort, seed)
+            self._neighbourhoods = Neighbourhoods(layout.snapped, effort, seed)
         elif effort.max_values and 4 * effort.max_values < len(columns):
-            keep = layout.points.time <= times[int(4 * effort.max_values / per_step)]
+            keep = layout.snapped.points.time <= times[int(4 * effort.max_values / per_step)]
             layout, columns = Layout(layout.points.subset(keep)), columns[keep]
         self._layout, self._columns, self._effort = layout, columns, effort
         self._restricted, self._seed = restricted, seed
-        self._temporal: Likelihood | None = None
+        self._temporal: dict[bool, Likelihood] = {}
+        self.are_light = len(columns) > 600
 
     def around(self, model: Model) -> Likelihood:
         layout, columns, stationary = self._layout, self._columns, model.stationary_in_time
@@ -122,8 +148,8 @@ class CheapLikelihoods:
             groups = self._neighbourhoods.groups(model)
             solver = ConditionalSolver(layout, columns, groups, stationary, self._seed)
             return Likelihood(solver, solver.n_responses, self._restricted)
-        if self._temporal is None:
+        if stationary not in self._temporal:
             memory = min(self._effort.steps_back, 2)
             steps = temporal_solver(layout, columns, memory, stationary, self._seed, exact_solver)
-            self._temporal = Likelihood(steps, len(columns), self._restricted)
-        return self._temporal
+            self._temporal[stationary] = Likelihood(steps, len(columns), self._restricted)
+        return self._temporal[stationary]

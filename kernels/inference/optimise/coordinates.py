@@ -23,6 +23,8 @@ from kernels.terms import Terms
 _LOGARITHMIC = ("variance", "range", "smoothness", "alpha")
 _SYMMETRIC = ("rho", "sigma_v")
 _IMAGINARY_STEP = 1e-40
+# As a share of the variance. Without noise, a smooth field would lead on to a singular matrix.
+_LEAST_NUGGET = 1e-11
 _ORDER = ("variance", "mixing", "range", "smoothness", "rho", "mu_v", "sigma_v")
 
 
@@ -175,6 +177,9 @@ class Coordinates:
         }
         bounds = [searched.get(entry.field, Bounds()) for entry in self.free]
         low, high = np.array([[b.low for b in bounds], [b.high for b in bounds]])
+        for q, entry in enumerate(self.free):
+            if entry.field == "nugget":
+                low[q] = _LEAST_NUGGET * scales.variance[entry.index]
         with np.errstate(divide="ignore"):
             low[self._is_log], high[self._is_log] = np.log([low[self._is_log], high[self._is_log]])
         return Constraints(low, high, *self._cone())

@@ -6,13 +6,15 @@ wherever the drift between two slices equals a lag between sites. Gradients say 
 
 import dataclasses
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from kernels.inference.likelihood import Likelihood
 from kernels.inference.optimise.coordinates import Coordinates, Parameter, Scales
-from kernels.inference.optimise.newton import Ascent, Report, ascend
+from kernels.inference.optimise.newton import Ascent, Report, Secants, ascend
+from kernels.inference.threads import in_threads
 from kernels.layout import Layout
 from kernels.models import Model
 
@@ -29,13 +31,20 @@ def ascend_past_cusps(
     max_iterations: int,
     report: Report | None = None,
     to_beat: float = -np.inf,
+    secants: Secants = (),
 ) -> Ascent:
     """Like `ascend`. If the maximum is on a cusp, the velocities there are no longer free in it."""
     scales, iterations = coordinates.scales, 0
     for _ in range(_ROUNDS):
-        ascent = ascend(likelihood, coordinates, tolerance, max_iterations, report, to_beat)
-        iterations += ascent.iterations
-        stuck, tip = _cusp(ascent, layout) if not ascent.converged else ([], ascent.model)
+        ascent = ascend(
+            likelihood, coordinates, tolerance, max_iterations, report, to_beat, secants
+        )
+        iterations, secants = iterations + ascent.iterations, ()
+        stuck, tip = (
+            _cusp(ascent, layout)
+            if ascent.may_reach(to_beat) and not ascent.converged
+            else ([], ascent.model)
+        )
         if not stuck:
             break
         start = tip if _height(likelihood, tip) >= ascent.loglik - tolerance else ascent.model
@@ -45,7 +54,7 @@ def ascend_past_cusps(
         )
         iterations += ascent.iterations
         around = _probes(Coordinates(ascent.model, stuck, scales))
-        heights = [_height(likelihood, model) for model in around]
+        heights = in_threads(partial(_height, likelihood), around, likelihood.is_light)
         if max(heights) < ascent.loglik + tolerance:
             break
         coordinates = Coordinates(around[np.argmax(heights)], coordinates.free, scales)

@@ -1,6 +1,7 @@
 """Damped Newton ascent with the information matrix, inside the model's limits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from kernels.inference.optimise.step import best_step
 from kernels.models import Model
 
 Report = Callable[[float, Model], None]
+Secants = tuple[tuple[np.ndarray, np.ndarray], ...]
 
 _LEAST_DAMPING = 1e-3
 _LONGEST_STEP = 1.5  # in the units of `Coordinates.units`
@@ -20,7 +22,11 @@ _REMEMBERED_STEPS = 6
 
 @dataclass(frozen=True)
 class Ascent:
-    """Where an ascent ended. `remaining` is what the local quadratic model still promises."""
+    """Where an ascent stands. `remaining` is what the local quadratic model still promises.
+
+    `secants` are its last steps, each with the fall in the gradient along it, and `aim` is the
+    top of that quadratic model.
+    """
 
     model: Model
     loglik: float
@@ -30,6 +36,14 @@ class Ascent:
     remaining: float
     converged: bool
     iterations: int
+    secants: Secants
+    aim: np.ndarray
+
+    def restart(self) -> Coordinates:
+        return Coordinates(self.model, self.coordinates.free, self.coordinates.scales)
+
+    def may_reach(self, height: float) -> bool:
+        return self.iterations < 2 or self.loglik + 5 * self.remaining + 15 >= height
 
 
 def ascend(
@@ -39,10 +53,28 @@ def ascend(
     max_iterations: int,
     report: Report | None = None,
     to_beat: float = -np.inf,
+    secants: Secants = (),
 ) -> Ascent:
-    """Climb from the coordinates' own model until less than `tolerance` is left to gain.
+    """The end of `climb`, or where it has no more prospect of reaching `to_beat`."""
+    for ascent in climb(likelihood, coordinates, tolerance, secants):
+        if report:
+            report(ascent.loglik, ascent.model)
+        if ascent.iterations >= max_iterations or not ascent.may_reach(to_beat):
+            break
+    return ascent
 
-    Gives up early when there is no prospect of reaching `to_beat`.
+
+def climb(
+    likelihood: Likelihood,
+    coordinates: Coordinates,
+    tolerance: float,
+    secants: Secants = (),
+    floor: float = -np.inf,
+) -> Iterator[Ascent]:
+    """Each point from the coordinates' own model, until less than `tolerance` is left to gain.
+
+    `secants` may come from a climb of a similar likelihood in the same coordinates.
+    A start below `floor` yields nothing.
     Raises LinAlgError if the likelihood is not defined at the start.
     """
     model, limits = coordinates.template, coordinates.constraints()
@@ -52,33 +84,34 @@ def ascend(
         if not limits.admits(x):
             raise np.linalg.LinAlgError("The values held leave the other parameters no room.")
         model = coordinates.model(x)
-    here: Evaluation | None = likelihood(model)
-    damping, iteration, slow = 1.0, 0, 0
+    here: Evaluation | None
+    x, model, here = _defined_start(likelihood, coordinates, x, model)
+    damping, iteration, slow = _LEAST_DAMPING if secants else 1.0, 0, 0
     gradient, information, remaining = np.zeros(0), np.zeros((0, 0)), 0.0
-    secants: list[tuple[np.ndarray, np.ndarray]] = []
-    step = np.zeros(x.size)
-    while here is not None:
+    step = ahead = np.zeros(x.size)
+    while here is not None and here.loglik >= floor:
         loglik, correction = here.loglik, here.correction
-        if report:
-            report(loglik, model)
-        if not len(coordinates):
-            break
-        before = gradient
-        gradient, information = here.derivatives(coordinates.jacobian(x))
-        here = None  # Frees the factor before the next one is made.
-        if iteration:
-            secants = [*secants[1 - _REMEMBERED_STEPS :], (step, before - gradient)]
-        units = coordinates.units(model)
-        ridge = np.diag(units**-2.0)
-        information = _semi_definite(information)
-        curvature = _corrected(information + _LEAST_DAMPING * ridge, secants)
-        # Either matrix can overstate the curvature, so both must promise little.
-        remaining = best_step(x, gradient, information + _LEAST_DAMPING * ridge, units, limits)[1]
-        if remaining < tolerance and secants:
-            remaining = max(remaining, best_step(x, gradient, curvature, units, limits)[1])
-        hopeless = iteration > 1 and loglik + 5 * remaining + 15 < to_beat
-        if remaining < tolerance or iteration >= max_iterations or slow >= 4 or hopeless:
-            break
+        if len(coordinates):
+            before = gradient
+            gradient, information = here.derivatives(coordinates.jacobian(x))
+            if iteration:
+                secants = (*secants[1 - _REMEMBERED_STEPS :], (step, before - gradient))
+            units = coordinates.units(model)
+            ridge = np.diag(units**-2.0)
+            information = _semi_definite(information)
+            least = information + _LEAST_DAMPING * ridge
+            curvature = _corrected(least, secants)
+            # Either matrix can overstate the curvature, so both must promise little.
+            ahead, remaining = best_step(x, gradient, least, units, limits)
+            if remaining < tolerance and secants:
+                remaining = max(remaining, best_step(x, gradient, curvature, units, limits)[1])
+        here, converged = None, remaining < tolerance  # Frees the factor before the next is made.
+        yield Ascent(
+            model, loglik, correction, coordinates, information, remaining, converged,
+            iteration, secants, x + ahead,
+        )  # fmt: skip
+        if converged or slow >= 4:
+            return
         for _ in range(12):
             step, promised = best_step(x, gradient, curvature + damping * ridge, units, limits)
             if promised < tolerance / 100:
@@ -92,26 +125,28 @@ def ascend(
             if gained > 0.6 * promised:
                 damping = max(damping / 6, _LEAST_DAMPING)
             elif gained < 0.2 * promised:
-                # Enough to halve a step in the same direction, or more after a bad miss.
+                # After a miss, enough to more than halve a step in the same direction.
                 stiffness = step @ curvature @ step / (step @ ridge @ step) + damping
-                damping += stiffness * (0.5 if gained > 0 else 1.5)
+                damping += stiffness * (0.1 if gained > 0 else 1.5)
             if trial is not None and gained > 0:
                 (model, here), x, iteration = trial, x + step, iteration + 1
                 slow = slow + 1 if gained < tolerance / 4 else 0
                 trial = None
                 break
             trial = None
-    converged = remaining < tolerance
-    return Ascent(
-        model,
-        loglik,
-        correction,
-        coordinates,
-        information,
-        remaining,
-        converged,
-        iteration,
-    )
+
+
+def _defined_start(
+    likelihood: Likelihood, coordinates: Coordinates, x: np.ndarray, model: Model
+) -> tuple[np.ndarray, Model, Evaluation]:
+    """The start, with as much more of a free nugget as its matrix needs to be factored."""
+    is_nugget = np.array([entry.field == "nugget" for entry in coordinates.free], bool)
+    for share in (1e-8, 1e-5, 1e-2) if is_nugget.any() else ():
+        with suppress(np.linalg.LinAlgError):
+            return x, model, likelihood(model)
+        x = x + share * is_nugget * coordinates.units(model)
+        model = coordinates.model(x)
+    return x, model, likelihood(model)
 
 
 def _attempt(
@@ -131,8 +166,8 @@ def _semi_definite(matrix: np.ndarray) -> np.ndarray:
     return (vectors * np.abs(values)) @ vectors.T * size * size[:, None]
 
 
-def _corrected(curvature: np.ndarray, secants: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-    """BFGS updates from recent short steps.
+def _corrected(curvature: np.ndarray, secants: Secants) -> np.ndarray:
+    """BFGS updates from recent steps that were short, or met more curvature than expected.
 
     The information is the curvature only if the model is true, and without these updates the
     last digits come slowly on real data.
@@ -140,7 +175,7 @@ def _corrected(curvature: np.ndarray, secants: list[tuple[np.ndarray, np.ndarray
     for step, change in secants:
         expected = curvature @ step
         predicted, seen = step @ expected, step @ change
-        if 0 < predicted < 20:
+        if 0 < predicted < max(seen, 20):
             if seen < 0.2 * predicted:  # Powell's damping keeps the matrix definite.
                 share = 0.8 * predicted / (predicted - seen)
                 change, seen = share * change + (1 - share) * expected, 0.2 * predicted

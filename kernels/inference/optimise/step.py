@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kernels.compiled.barrier import follow_barrier
+
 
 @dataclass(frozen=True)
 class Constraints:
@@ -58,33 +60,11 @@ def best_step(
     n_limits = np.isfinite(limits.low).sum() + np.isfinite(limits.high).sum() + len(limits.constant)
     weight = max(gain(step), 1e-3) / n_limits
     step = limits.pulled_in(x, units, 0.01) - x
-    for _ in range(150):
-        here = x + step
-        root = np.linalg.inv(np.linalg.cholesky(limits.matrix(here)))
-        whitened = root @ limits.basis @ root.T
-        flat = whitened.reshape(x.size, -1)
-        below, above = 1 / (here - limits.low), 1 / (limits.high - here)
-        push = below - above + np.einsum("qaa->q", whitened)
-        slope = gradient - curvature @ step
-        stiffness = flat @ flat.T + np.diag(below**2 + above**2)
-        direction = _solve(curvature + weight * stiffness, slope + weight * push)
-        # Along the direction, the barrier is Σ log(1 + length · rate).
-        along_cone = np.linalg.eigvalsh((direction @ flat).reshape(root.shape))
-        rates = np.concatenate([direction * below, -direction * above, along_cone])
-        longest = min(1.5, 0.95 / max(-rates.min(), 1e-300))
-        lengths = longest * np.array([1, 0.95, 0.85, 2 / 3, 0.5, 0.3, 0.1, 0.02])
-        heights = lengths * (
-            slope @ direction - 0.5 * lengths * (direction @ curvature @ direction)
-        )
-        heights += weight * np.log1p(lengths[:, None] * rates).sum(axis=1)
-        moved = step + lengths[heights.argmax()] * direction
-        if not limits.admits(x + moved):
-            break
-        step = moved
-        if (slope + weight * push) @ direction < weight:
-            if weight * n_limits < max(0.01 * gain(step), 1e-4):
-                break
-            weight /= 12
+    cone = np.concatenate([limits.basis, limits.constant[None]])
+    curvature = np.ascontiguousarray(curvature)
+    follow_barrier(
+        x, gradient, curvature, limits.low, limits.high, cone, weight, int(n_limits), step
+    )
     return step, gain(step)
 
 

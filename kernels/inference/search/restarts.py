@@ -8,44 +8,24 @@ from contextlib import suppress
 
 import numpy as np
 
-from kernels.inference.likelihood import Likelihood
 from kernels.inference.optimise.coordinates import Coordinates, Scales
-from kernels.inference.optimise.newton import Ascent, Report, ascend
 from kernels.models import Model
 from kernels.models.transported import block_diagonal
 
 # (principal axis of the velocity's spread, distance in standard deviations), most useful first.
 _OFFSETS = ((0, 1.1), (0, -1.1), (0, 0.4), (0, -0.4), (1, 0.7), (1, -0.7))
 _MIRRORS = np.array([-np.eye(2), [[1, 0], [0, -1]], [[-1, 0], [0, 1]], [[0, 1], [1, 0]]])
-_TRIAL_ITERATIONS = 4
-_FINISHED = 2
 _ROUGH = 0.4
 
 
-def promising_restarts(
-    likelihood: Likelihood, best: Ascent, coordinates: Coordinates, count: int, report: Report
-) -> list[Model]:
-    """Climb a little from up to `count` nearby starts, and return those that might end higher."""
-    free, scales, trials = coordinates.free, coordinates.scales, []
-    here = Coordinates(best.model, free, scales)
-    for model in _nearby(best.model, scales)[:count]:
-        with suppress(np.linalg.LinAlgError, ValueError):
-            start = Coordinates(here.model(here.vector(model)), free, scales)
-            trials.append(ascend(likelihood, start, 0.3, _TRIAL_ITERATIONS, report, best.loglik))
-
-    def prospect(trial: Ascent) -> float:
-        return trial.loglik + 2 * min(trial.remaining, 10)
-
-    def elsewhere(trial: Ascent) -> bool:
-        distance = np.abs(here.vector(trial.model) - here.vector(best.model)) / here.units(
-            best.model
-        )
-        far = {"mu_v": 0.04, "sigma_v": 0.2}
-        moved = (d > far.get(entry.field, np.inf) for d, entry in zip(distance, free, strict=True))
-        return trial.loglik > best.loglik + 0.1 or any(moved)
-
-    hopeful = [trial for trial in trials if prospect(trial) > best.loglik - 10 and elsewhere(trial)]
-    return [trial.model for trial in sorted(hopeful, key=prospect, reverse=True)[:_FINISHED]]
+def nearby_starts(model: Model, coordinates: Coordinates) -> list[Coordinates]:
+    """Starts around a maximum, most useful first, that keep what the coordinates hold."""
+    free, scales, starts = coordinates.free, coordinates.scales, []
+    here = Coordinates(model, free, scales)
+    for other in _nearby(model, scales):
+        with suppress(ValueError):
+            starts.append(Coordinates(here.model(here.vector(other)), free, scales))
+    return starts
 
 
 def _nearby(model: Model, scales: Scales) -> list[Model]:
@@ -84,6 +64,8 @@ def standing_start(model: Model, coordinates: Coordinates) -> Coordinates | None
 
     Small features tied to the ground put a narrow spike there, which no slope leads to.
     """
+    if not model.transported:
+        return None
     free, scales = coordinates.free, coordinates.scales
     here = Coordinates(model, free, scales)
     x, size = here.vector(model), model.dimensions

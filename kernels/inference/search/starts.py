@@ -5,16 +5,15 @@ these make the starting points of the joint model.
 """
 
 import itertools
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from kernels.errors import InputError
 from kernels.inference.optimise.coordinates import Coordinates, Scales, entries_of
-from kernels.inference.optimise.newton import Ascent, Report, ascend
+from kernels.inference.optimise.newton import Ascent, Report
 from kernels.inference.problem import CheapLikelihoods, Problem
 from kernels.inference.search.drift import candidate_velocities
+from kernels.inference.search.race import race
 from kernels.inference.solvers.vecchia import Effort
 from kernels.layout import Layout
 from kernels.models import Model, model_from_dict
@@ -24,8 +23,8 @@ from kernels.points import Points
 
 _SPATIAL_EFFORT = Effort(patch=8, neighbours=24, steps_back=0, max_values=1000)
 _SCAN_EFFORT = Effort(patch=12, neighbours=72, steps_back=2, max_values=1500)
-_STARTS_TRIED = 5
-_STARTS_FINISHED = 3
+# How many of a variable's starts take each step.
+_PLACES = (20, 5, 5, 5, 5)
 # A cheap likelihood can rank two maxima wrongly by about this much.
 _DOUBT = 25.0
 # Keeps starts off the cusps at whole numbers of cells per step.
@@ -34,23 +33,18 @@ _OFF_CUSP = np.array([0.037, 0.023])
 
 def best_ascents(
     likelihoods: CheapLikelihoods,
-    starts: Iterable[Coordinates],
+    starts: Sequence[Coordinates],
     tolerance: float,
-    iterations: int,
+    places: Sequence[int],
     report: Report | None = None,
 ) -> list[Ascent]:
-    """An ascent from each start that allows one, highest first."""
-    ascents = []
-    for start in starts:
-        with suppress(np.linalg.LinAlgError):
-            likelihood = likelihoods.around(start.template)
-            ascents.append(ascend(likelihood, start, tolerance, iterations, report))
+    """A `race`, each on the cheap likelihood that suits its start."""
+    ascents = race(
+        likelihoods.around, starts, tolerance, places, _DOUBT, report, (), likelihoods.are_light
+    )
     if not ascents:
-        raise InputError(
-            "The covariance matrix is singular at every starting point. Fit with a nugget, or "
-            "hold fewer parameters."
-        )
-    return sorted(ascents, key=lambda ascent: -ascent.loglik)
+        raise np.linalg.LinAlgError("The likelihood is defined at none of the starts.")
+    return ascents
 
 
 def rivals(ascents: list[Ascent], scales: Scales, doubt: float = _DOUBT) -> list[Ascent]:
@@ -83,7 +77,7 @@ class _Alone:
         self.scales = Scales(
             scales.spacing, scales.extent, scales.time_step, scales.variance[[variable]]
         )
-        self.velocities = candidate_velocities(self.layout, self.residuals, scales)
+        self.velocities = candidate_velocities(self.layout.snapped, self.residuals, scales)
         variance = scales.variance[variable]
         guess = model_from_dict(
             {
@@ -99,7 +93,9 @@ class _Alone:
             }
         )
         start = self._coordinates(guess, "mu_v", "sigma_v", "decay_rate")
-        self.spatial = best_ascents(self._likelihoods(_SPATIAL_EFFORT), [start], 0.3, 15)[0].model
+        self.spatial = best_ascents(self._likelihoods(_SPATIAL_EFFORT), [start], 0.3, [1] * 15)[
+            0
+        ].model
 
     def _likelihoods(self, effort: Effort) -> CheapLikelihoods:
         columns = self.residuals[:, None]
@@ -130,7 +126,7 @@ class _Alone:
             * np.column_stack([np.cos(angles), np.sin(angles)])
         )
         # With few sites the maps say little, so a ring of velocities is tried as well.
-        sparse = len(self.layout.sites) < 60
+        sparse = len(self.layout.snapped.sites) < 60
         velocities: list[np.ndarray] = []
         for velocity in [
             *self.velocities[:2],
@@ -143,12 +139,10 @@ class _Alone:
                 velocities.append(velocity)
         likelihoods = self._likelihoods(_SCAN_EFFORT)
         starts = [self._coordinates(self.moving(velocity)) for velocity in velocities]
-        if len(starts) > _STARTS_TRIED:
-            starts = [self._coordinates(a.model) for a in best_ascents(likelihoods, starts, 1.0, 1)]
-        tried = best_ascents(likelihoods, starts[:_STARTS_TRIED], 1.0, 5, report)
-        finalists = rivals(tried, scales, 4 * _DOUBT)[:_STARTS_FINISHED]
-        starts = [self._coordinates(ascent.model) for ascent in finalists]
-        return rivals(best_ascents(likelihoods, starts, 0.1, 25, report), scales)
+        tried = best_ascents(likelihoods, starts, 1.0, _PLACES, report)
+        # The neighbours of a cheap likelihood follow its start, so they are chosen again.
+        starts = [ascent.restart() for ascent in rivals(tried, scales, 4 * _DOUBT)[:3]]
+        return rivals(best_ascents(likelihoods, starts, 0.3, [3] * 25, report), scales)
 
 
 def starting_models(
@@ -218,7 +212,7 @@ def _marginals(models: list[Model], correlation: np.ndarray, scales: Scales) -> 
 
 def _colocated_correlation(problem: Problem) -> np.ndarray:
     """Of differences between consecutive sites, since small scales carry the information."""
-    layout, count = problem.layout, problem.n_variables
+    layout, count = problem.layout.snapped, problem.n_variables
     step = np.unique(layout.points.time, return_inverse=True)[1]
     location = np.unique(step * len(layout.sites) + layout.site_of, return_inverse=True)[1]
     values = np.full((count, location.max() + 1), np.nan)

@@ -1,23 +1,18 @@
 """A likelihood that is a product of small conditional densities."""
 
-import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
 from kernels.compiled import conditional as loops
 from kernels.compiled.transport import Evaluator, Runs
 from kernels.inference.optimise.coordinates import Jacobian
+from kernels.inference.threads import in_threads
 from kernels.layout import Layout
 from kernels.models import Model
 
 _CELLS_PER_BATCH = 2_000_000
 _CELLS_WORTH_A_THREAD = 250_000
-_Item = TypeVar("_Item")
-_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -29,13 +24,6 @@ class Group:
 
     members: np.ndarray
     responses: int
-
-
-def _in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
-    if len(items) == 1:
-        return [work(items[0])]
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        return list(pool.map(work, items))
 
 
 class ConditionalSolver:
@@ -59,7 +47,7 @@ class ConditionalSolver:
         cuts = np.unique(
             [0, *np.searchsorted(ends, np.linspace(0, ends[-1], n_batches + 1), "right")]
         )
-        self.batches = _in_threads(
+        self.batches = in_threads(
             lambda k: _Batch(layout, groups[cuts[k] : cuts[k + 1]], stationary, [seed, k]),
             range(len(cuts) - 1),
         )
@@ -73,7 +61,7 @@ class ConditionalFactor:
 
     def __init__(self, solver: ConditionalSolver, model: Model) -> None:
         self._solver = solver
-        parts = _in_threads(lambda batch: batch.moments(model, solver.columns), solver.batches)
+        parts = in_threads(lambda batch: batch.moments(model, solver.columns), solver.batches)
         self.log_determinant = sum(part[0] for part in parts)
         self.gram = np.sum([part[1] for part in parts], axis=0)
         if np.isnan(self.log_determinant):
@@ -83,7 +71,7 @@ class ConditionalFactor:
         solver = self._solver
         columns = np.einsum("ae,ef->af", solver.columns, weights, order="C")
         share = solver.probes / solver.n_responses
-        parts = _in_threads(
+        parts = in_threads(
             lambda batch: batch.derivatives(jacobian, columns, share), solver.batches
         )
         return np.sum([part[0] for part in parts], 0), np.sum([part[1] for part in parts], 0)

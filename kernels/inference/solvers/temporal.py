@@ -22,7 +22,7 @@ def temporal_solver(
     seed: int,
     exact: Callable[[Layout, np.ndarray], Solver],
 ) -> Solver:
-    windows = list(_windows(layout, memory))
+    windows = list(_windows(layout.snapped, memory))
     if max(members.size for members, _ in windows) > _LARGEST_SMALL_WINDOW:
         # The density of a step given its past is that of the window over that of the past.
         parts = [(1, members) for members, _ in windows]
@@ -32,12 +32,13 @@ def temporal_solver(
             [(sign, exact(Layout(points.subset(part)), columns[part])) for sign, part in parts]
         )
     alike: dict[tuple[object, ...], list[np.ndarray]] = {}
+    grain = 1e-14 * np.abs(layout.slice_time).max() or 1.0
     for members, responses in windows:
         time = layout.points.time[members]
         pattern = (
             layout.site_of[members],
             layout.points.variable[members],
-            time - stationary * time[0],
+            np.round((time - stationary * time[0]) / grain) + 0.0,
         )
         alike.setdefault((responses, *(part.tobytes() for part in pattern)), []).append(members)
     groups = [Group(np.array(rows), key[0]) for key, rows in alike.items()]  # type: ignore[arg-type]
