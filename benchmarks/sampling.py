@@ -79,10 +79,10 @@ def measure() -> list[Row]:
                 "GSTools, two 50 × 50 × 5 Matérn fields",
                 usual,
                 baseline,
-                must="30× faster",
+                must="60× faster",
                 aim="100×",
                 figure=f"{baseline / usual:.0f}× faster",
-                met=baseline / usual >= 30,
+                met=baseline / usual >= 60,
             ),
             Row(
                 "The same with the seed kept, as in a drag",

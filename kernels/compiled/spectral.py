@@ -1,34 +1,43 @@
-"""The sampler's loops: sums of Gaussians over lags or frequencies, and per-frequency Cholesky.
+"""The sampler's main loop: the spectra at each frequency, their Cholesky factor, and the noise.
 
-A row of `gaussians` is one function of the lag h, in cells, with d = h − shift:
-
-    peak · exp(−½ (dx² / x_variance + (dy − slope · dx)² / y_variance))
-
-Frequencies are handled LANES at a time along x, so each row of them is a multiple of that long.
+Frequencies are taken in strips LANES wide along x and a few rows tall. A strip's spectra stay in
+the processor's cache from when they are summed until they are factored. They are indexed (row,
+function), and each entry is LANES real parts, then LANES imaginary ones.
 """
 
 import numpy as np
 
 from kernels.compiled.jit import compiled
+from kernels.compiled.spectral_gaussians import (
+    DEPTH,
+    LEAN,
+    PEAK,
+    STEEPNESS,
+    THICKNESS,
+    X_SHIFT,
+    Y_SHIFT,
+    share_phase,
+)
 from kernels.compiled.spectral_lanes import (
     LANES,
     exp,
     larger,
     load,
-    load_complex,
+    prefetch,
     sqrt,
     store,
     store_complex,
 )
 
-# `depth` is the exponent at which a Gaussian becomes negligible.
-PEAK, X_SHIFT, Y_SHIFT, X_VARIANCE, SLOPE, Y_VARIANCE, DEPTH = range(7)
+# The rows of a band's table along one axis. Each edge's window is the product of its two profiles.
+FREQUENCY, UPPER, LOWER, AREA = range(4)
 
 # Added to each diagonal, times (1 + the diagonal). It exceeds all that the sums leave out, so
 # singular matrices factor without pivoting, and their factors vary smoothly with the model.
 JITTER = 1e-8
 
 _SAFE_EXPONENT = 300.0
+_ENTRY = 2 * LANES
 
 
 @compiled
@@ -40,212 +49,228 @@ def aligned_zeros(size: int) -> np.ndarray:
 
 
 @compiled
-def add_over_lags(
-    gaussians: np.ndarray, owner: np.ndarray, lines: np.ndarray, period: int, table: np.ndarray
-) -> None:
-    """Wrap each Gaussian round a torus, `period` cells along x, and add it to `table` (line, y).
+def colour_rows(
+    wide: tuple[np.ndarray, np.ndarray],
+    narrow: tuple[np.ndarray, np.ndarray],
+    lines: np.ndarray,
+    spans: np.ndarray,
+    along_x: np.ndarray,
+    along_y: np.ndarray,
+    is_top: bool,
+    function_of: np.ndarray,
+    noise: np.ndarray,
+    first_row: int,
+    out: np.ndarray,
+) -> float:
+    """Fill `out` (slice, y, x) with a band's coefficients from `first_row` on.
 
-    Function p fills the lines from lines[p, 0] on; the first of them is at x = lines[p, 1].
+    `wide` and `narrow` are transforms with their owners. The top band draws the narrow Gaussians'
+    `lines` and the wide transforms, less what its lower edge passes of both kinds. Any other band
+    has only wide ones, and its window goes into the weights. `noise` is (slice, 2, y, x). Returns
+    the variance that was added to keep the pivots positive.
     """
-    height = table.shape[1]
-    for g in range(gaussians.shape[0]):
-        x_variance, y_variance = gaussians[g, X_VARIANCE], gaussians[g, Y_VARIANCE]
-        x_shift, depth = gaussians[g, X_SHIFT], gaussians[g, DEPTH]
-        reach = np.sqrt(2 * depth * x_variance)
-        for x in range(np.int64(np.ceil(x_shift - reach)), np.int64(np.floor(x_shift + reach)) + 1):
-            across = 0.5 * (x - x_shift) * (x - x_shift) / x_variance
-            middle = gaussians[g, Y_SHIFT] + gaussians[g, SLOPE] * (x - x_shift)
-            half = np.sqrt(2 * max(depth - across, 0.0) * y_variance)
-            for y in range(np.int64(np.ceil(middle - half)), np.int64(np.floor(middle + half)) + 1):
-                exponent = across + 0.5 * (y - middle) * (y - middle) / y_variance
-                line = lines[owner[g], 0] + (x - lines[owner[g], 1]) % period
-                table[line, y % height] += gaussians[g, PEAK] * np.exp(-exponent)
+    (_, height, width), count = out.shape, len(spans)
+    spectra = aligned_zeros(height * count * _ENTRY)
+    factor = aligned_zeros(function_of.size * _ENTRY)
+    total, gain = aligned_zeros(height * LANES), aligned_zeros(height * LANES)
+    waves, added = aligned_zeros((spans[:, 1].max() + 2) * _ENTRY), aligned_zeros(LANES)
+    rows = along_y[:, first_row : first_row + height]
+    y_first, y_step = rows[FREQUENCY, 0], along_y[FREQUENCY, 1]
+    for start in range(0, width, LANES):
+        wx = along_x[FREQUENCY, start : start + LANES].copy()
+        upper, lower = load(along_x, UPPER * width + start), load(along_x, LOWER * width + start)
+        _sum_lines(lines, spans, wx, first_row, waves, spectra)
+        taken = lower if is_top else 0.0 * lower
+        for row in range(height):
+            store(gain, row * LANES, 1.0 - taken * rows[LOWER, row])
+        _add_transforms(wide, wx, y_first, y_step, height, gain, total, spectra)
+        if is_top and along_x[LOWER, start : start + LANES].max() > 0:
+            reached = 0
+            while reached < height and rows[LOWER, reached] > 0:
+                store(gain, reached * LANES, -rows[LOWER, reached] * lower)
+                reached += 1
+            _add_transforms(narrow, wx, y_first, y_step, reached, gain, total, spectra)
+        for row in range(height):
+            window = upper * rows[UPPER, row] - (lower - taken) * rows[LOWER, row]
+            store(gain, 0, rows[AREA, row] * larger(window, 0.0 * window))
+            here = spectra[row * count * _ENTRY :]
+            at = row * width + start
+            _colour(here, function_of, gain, noise, first_row * width + at, factor, added, out, at)
+    return added.sum()
 
 
 @compiled
-def merge_alike(
-    gaussians: np.ndarray, owner: np.ndarray, wx: float, wy: float, tolerance: float
-) -> None:
-    """Merge neighbours whose transforms can hardly be told apart up to frequencies ±wx, ±wy.
-
-    Peaks are the transforms'. A Gaussian that is merged into the next is left with peak 0.
-    """
-    for g in range(1, gaussians.shape[0]):
-        before, peak = gaussians[g - 1, PEAK], gaussians[g, PEAK]
-        if not (_share_phase(gaussians, owner, g) and before * peak > 0):
-            continue
-        (xx, xy, yy), (xx0, xy0, yy0) = _covariance(gaussians, g), _covariance(gaussians, g - 1)
-        gap = abs(xx0 - xx) * wx * wx + 2 * abs(xy0 - xy) * wx * wy + abs(yy0 - yy) * wy * wy
-        share = before / (before + peak)
-        # Averaging the covariances leaves an error of second order in the exponents' gap.
-        if abs(peak) * share * gap * gap / 8 < tolerance:
-            xx, xy, yy = xx + share * (xx0 - xx), xy + share * (xy0 - xy), yy + share * (yy0 - yy)
-            gaussians[g - 1, PEAK], gaussians[g, PEAK] = 0.0, before + peak
-            gaussians[g, X_VARIANCE], gaussians[g, SLOPE] = xx, xy / xx
-            gaussians[g, Y_VARIANCE] = max(yy - xy * xy / xx, 0.0)
-
-
-@compiled
-def _covariance(gaussians: np.ndarray, g: int) -> tuple[float, float, float]:
-    """Entries xx, xy and yy."""
-    xy = gaussians[g, SLOPE] * gaussians[g, X_VARIANCE]
-    return gaussians[g, X_VARIANCE], xy, gaussians[g, Y_VARIANCE] + gaussians[g, SLOPE] * xy
-
-
-@compiled
-def _share_phase(gaussians: np.ndarray, owner: np.ndarray, g: int) -> bool:
-    """Whether Gaussians g − 1 and g have one owner and one shift."""
-    return (
-        owner[g - 1] == owner[g]
-        and gaussians[g - 1, X_SHIFT] == gaussians[g, X_SHIFT]
-        and gaussians[g - 1, Y_SHIFT] == gaussians[g, Y_SHIFT]
-    )
-
-
-@compiled
-def add_over_frequencies(
-    gaussians: np.ndarray,
-    owner: np.ndarray,
-    wx: np.ndarray,
-    y_first: float,
-    y_step: float,
-    gain: np.ndarray,
-    column: int,
-    spectra: np.ndarray,
-) -> None:
-    """Add gain (y, x) × each Fourier transform to `spectra` (function, y, x), from `column` on.
-
-    Here a peak is the transform's. The frequencies are `wx`, which ascends evenly, and
-    y_first + row × y_step, which is never negative.
-    """
-    (height, width), count = gain.shape, gaussians.shape[0]
-    x_step = wx[1] - wx[0]
-    # Held block by block, so that a run down the rows is contiguous.
-    total = aligned_zeros(height * width)
-    phases = np.empty(width + height, np.complex128)
-    left, right, top = width, 0, 0
-    for g in range(count):
-        # The exponent is ½ thickness wx² + ½ steepness (wy + lean wx)².
-        xx, xy, steepness = _covariance(gaussians, g)
-        thickness, lean = xx * gaussians[g, Y_VARIANCE] / steepness, xy / steepness
-        peak, depth = gaussians[g, PEAK], gaussians[g, DEPTH]
-        reached = 0.5 * gaussians[g, Y_VARIANCE] * y_first * y_first < depth
-        bend = np.exp(-steepness * y_step * y_step) if reached else 0.0
-        for start in range(0, width if reached else 0, LANES):
-            low, high = wx[start], wx[start + LANES - 1]
-            nearest = max(0.0, max(low, -high))
-            room = depth - 0.5 * thickness * nearest * nearest
-            if room <= 0:
-                continue
-            half = np.sqrt(2 * room / steepness) + 0.5 * abs(lean) * (high - low)
-            middle = -0.5 * lean * (low + high) - y_first
-            first = np.int64(min(max((middle - half) / y_step + 0.999, 0.0), 1.0 * height))
-            stop = np.int64(min(max((middle + half) / y_step + 1, 0.0), 1.0 * height))
-            if first >= stop:
-                continue
-            left, right, top = min(left, start), max(right, start + LANES), max(top, int(stop))
-            x = load(wx, start)
-            across = -0.5 * thickness * x * x
-            farthest = half + 0.5 * abs(lean) * (high - low) + y_step
-            deepest = thickness * max(low * low, high * high) + steepness * farthest * farthest
-            at = start * height + first * LANES
-            if 0.5 * deepest < _SAFE_EXPONENT:
-                # From row to row a Gaussian changes by a ratio that itself changes by `bend`.
-                y = y_first + first * y_step + lean * x
-                value = peak * exp(across - 0.5 * steepness * y * y)
-                ratio = exp(-steepness * y_step * (y + 0.5 * y_step))
-                for _ in range(first, stop):
-                    store(total, at, load(total, at) + value)
-                    value, ratio, at = value * ratio, ratio * bend, at + LANES
-            else:
-                for row in range(first, stop):
-                    y = y_first + row * y_step + lean * x
-                    store(total, at, load(total, at) + peak * exp(across - 0.5 * steepness * y * y))
-                    at += LANES
-
-        if top == 0 or (g + 1 < count and _share_phase(gaussians, owner, g + 1)):
-            continue
-        x_shift, y_shift = gaussians[g, X_SHIFT], gaussians[g, Y_SHIFT]
-        _turn(wx[left] * x_shift, x_step * x_shift, phases, left, right)
-        _turn(y_first * y_shift, y_step * y_shift, phases, width, width + top)
-        for row in range(top):
-            re, im = phases[width + row].real, phases[width + row].imag
-            for start in range(left, right, LANES):
-                at = start * height + row * LANES
-                value = load(total, at) * load(gain, row * width + start)
-                store(total, at, 0.0)
-                at = (owner[g] * spectra.shape[1] + row) * spectra.shape[2] + column + start
-                (p, q), (old_re, old_im) = load_complex(phases, start), load_complex(spectra, at)
-                store_complex(
-                    spectra,
-                    at,
-                    old_re + value * (re * p - im * q),
-                    old_im + value * (re * q + im * p),
-                )
-        left, right, top = width, 0, 0
-
-
-@compiled
-def _turn(angle: float, step: float, phases: np.ndarray, start: int, stop: int) -> None:
-    """Fill phases[start:stop] with exp(−i angle), the angle growing by `step`."""
+def _turn(wx: np.ndarray, shift: float, angle: float, phases: np.ndarray) -> None:
+    """Fill the first entry of `phases` with exp(−i (wx · shift + angle)); `wx` ascends evenly."""
+    angle, step = angle + wx[0] * shift, (wx[LANES - 1] - wx[0]) / (LANES - 1) * shift
     phase, turn = complex(np.cos(angle), -np.sin(angle)), complex(np.cos(step), -np.sin(step))
-    for k in range(start, stop):
-        phases[k] = phase
+    for k in range(LANES):
+        phases[k], phases[LANES + k] = phase.real, phase.imag
         phase *= turn
 
 
 @compiled
-def colour(
+def _sum_lines(
+    lines: np.ndarray,
+    spans: np.ndarray,
+    wx: np.ndarray,
+    first_row: int,
+    waves: np.ndarray,
+    spectra: np.ndarray,
+) -> None:
+    """Set a strip's spectra to the transform along x of `lines` (y frequency, line)."""
+    count = len(spans)
+    height = spectra.size // (count * _ENTRY)
+    # Entry k + 1 holds cos(k wx) and sin(k wx).
+    _turn(wx, -1.0, 0.0, waves)
+    turn_re, turn_im = load(waves, 0), load(waves, LANES)
+    zero = 0.0 * turn_re
+    re, im = zero + 1.0, zero
+    for at in range(_ENTRY, waves.size, _ENTRY):
+        store(waves, at, re)
+        store(waves, at + LANES, im)
+        re, im = re * turn_re - im * turn_im, re * turn_im + im * turn_re
+    for p in range(count):
+        first, distances = spans[p, 0], spans[p, 1]
+        if distances:
+            _turn(wx, 1.0 * spans[p, 2], 0.0, waves)
+        for row in range(0, height, 2):
+            # Two rows at once share the loads, and hide each other's latency.
+            other = min(row + 1, height - 1)
+            y, y2 = np.uint64(first_row + row), np.uint64(first_row + other)
+            re = im = re2 = im2 = zero
+            for k in range(distances):
+                cos, sin = load(waves, (k + 1) * _ENTRY), load(waves, (k + 1) * _ENTRY + LANES)
+                even, odd = np.uint64(first + 2 * k), np.uint64(first + 2 * k + 1)
+                re = re + lines[y, even].real * cos + lines[y, odd].imag * sin
+                im = im + lines[y, even].imag * cos - lines[y, odd].real * sin
+                re2 = re2 + lines[y2, even].real * cos + lines[y2, odd].imag * sin
+                im2 = im2 + lines[y2, even].imag * cos - lines[y2, odd].real * sin
+            cos, sin = load(waves, 0), load(waves, LANES)
+            at, at2 = (row * count + p) * _ENTRY, (other * count + p) * _ENTRY
+            store(spectra, at, re * cos - im * sin)
+            store(spectra, at + LANES, re * sin + im * cos)
+            store(spectra, at2, re2 * cos - im2 * sin)
+            store(spectra, at2 + LANES, re2 * sin + im2 * cos)
+
+
+@compiled
+def _add_transforms(
+    transforms: tuple[np.ndarray, np.ndarray],
+    wx: np.ndarray,
+    y_first: float,
+    y_step: float,
+    height: int,
+    gain: np.ndarray,
+    total: np.ndarray,
+    spectra: np.ndarray,
+) -> None:
+    """Add `gain` (row, lane) times each transform to the first `height` rows of a strip's spectra.
+
+    The frequencies are `wx`, and y_first + row × y_step. `total` is zero before and after.
+    """
+    gaussians, owner = transforms
+    count, phases = LANES * spectra.size // (_ENTRY * total.size), np.empty(_ENTRY)
+    x, low, high = load(wx, 0), wx[0], wx[LANES - 1]
+    nearest, top = max(0.0, max(low, -high)), 0
+    for g in range(len(gaussians) if height else 0):
+        thickness, lean = gaussians[g, THICKNESS], gaussians[g, LEAN]
+        peak, steepness = gaussians[g, PEAK], gaussians[g, STEEPNESS]
+        room = gaussians[g, DEPTH] - 0.5 * thickness * nearest * nearest
+        slant, middle = 0.5 * abs(lean) * (high - low), -0.5 * lean * (low + high) - y_first
+        clear = max(0.0, -middle - slant)
+        if room > 0.5 * steepness * clear * clear:
+            half = np.sqrt(2 * room / steepness) + slant
+            first = np.int64(min(max((middle - half) / y_step + 0.999, 0.0), 1.0 * height))
+            stop = np.int64(min(max((middle + half) / y_step + 1, 0.0), 1.0 * height))
+            top = max(top, stop)
+            across, farthest = -0.5 * thickness * x * x, half + slant + y_step
+            deepest = thickness * max(low * low, high * high) + steepness * farthest * farthest
+            if stop - first > 2 and 0.5 * deepest < _SAFE_EXPONENT:
+                # From row to row a Gaussian changes by a ratio that itself changes by `bend`.
+                y = y_first + first * y_step + lean * x
+                value = peak * exp(across - 0.5 * steepness * y * y)
+                ratio = exp(-steepness * y_step * (y + 0.5 * y_step))
+                bend = np.exp(-steepness * y_step * y_step)
+                for at in range(first * LANES, stop * LANES, LANES):
+                    store(total, at, load(total, at) + value)
+                    value, ratio = value * ratio, ratio * bend
+            else:
+                for row in range(first, stop):
+                    y, at = y_first + row * y_step + lean * x, row * LANES
+                    store(total, at, load(total, at) + peak * exp(across - 0.5 * steepness * y * y))
+
+        if top == 0 or (g + 1 < len(gaussians) and share_phase(gaussians, owner, g + 1)):
+            continue
+        y_shift = gaussians[g, Y_SHIFT]
+        _turn(wx, gaussians[g, X_SHIFT], y_first * y_shift, phases)
+        re, im = load(phases, 0), load(phases, LANES)
+        turn_re, turn_im = np.cos(y_step * y_shift), -np.sin(y_step * y_shift)
+        for row in range(top):
+            value = load(total, row * LANES) * load(gain, row * LANES)
+            at = (row * count + owner[g]) * _ENTRY
+            store(total, row * LANES, 0.0)
+            store(spectra, at, load(spectra, at) + value * re)
+            store(spectra, at + LANES, load(spectra, at + LANES) + value * im)
+            re, im = re * turn_re - im * turn_im, re * turn_im + im * turn_re
+        top = 0
+
+
+@compiled
+def _colour(
     spectra: np.ndarray,
     function_of: np.ndarray,
     weights: np.ndarray,
     noise: np.ndarray,
-    first_row: int,
-    out: np.ndarray,
+    noise_at: int,
+    factor: np.ndarray,
     added: np.ndarray,
+    out: np.ndarray,
+    out_at: int,
 ) -> None:
-    """out (slice, y, x) = sqrt(weights) × L × noise, where L Lᴴ is the matrix of spectra.
+    """out = sqrt(weights) × L × noise at LANES frequencies, where L Lᴴ is the matrix of spectra.
 
-    Entry (a, b ≤ a) of that matrix is spectra[function_of[a (a + 1) / 2 + b]]. `noise` is
-    (slice, 2, y, x), read from `first_row` on. The LANES entries of `added` collect the variance
-    that was added to keep the pivots positive.
+    Entry (a, b ≤ a) of that matrix is the function function_of[a (a + 1) / 2 + b]. `factor`
+    is room for L, in the same order.
     """
-    n_slices, size, plane = out.shape[0], weights.size, noise.shape[2] * noise.shape[3]
-    # Each entry is LANES real parts, then LANES imaginary ones. A diagonal holds its inverse.
-    pair = 2 * LANES
-    factor = aligned_zeros(function_of.size * pair)
-    for start in range(0, size, LANES):
-        weight = load(weights, start)
-        amplitude = sqrt(weight)
-        for a in range(n_slices):
+    n_slices, size = out.shape[0], out.shape[1] * out.shape[2]
+    plane, weight = noise.shape[2] * noise.shape[3], load(weights, 0)
+    amplitude, zero, ahead = sqrt(weight), 0.0 * weight, out.shape[2]
+    # Column by column, because the entries of a column do not wait for one another.
+    for b in range(n_slices):
+        b0 = b * (b + 1) // 2
+        diagonal = load(spectra, function_of[np.uint64(b0 + b)] * _ENTRY)
+        rest, sum_re, sum_im, white = diagonal, zero, zero, noise_at
+        for at in range(b0 * _ENTRY, (b0 + b) * _ENTRY, _ENTRY):
+            re, im = load(factor, at), load(factor, at + LANES)
+            u, v = load(noise, white), load(noise, white + plane)
+            rest = rest - (re * re + im * im)
+            sum_re, sum_im = sum_re + (re * u - im * v), sum_im + (re * v + im * u)
+            white += 2 * plane
+        # A strip cuts across the arrays' rows, which the processor does not foresee.
+        prefetch(noise, white + ahead)
+        prefetch(noise, white + ahead + plane)
+        prefetch(out, b * size + out_at + ahead)
+        prefetch(out, b * size + out_at + ahead + LANES // 2)
+        jitter = JITTER * (1.0 + larger(diagonal, zero))
+        # A small pivot under a large error would blow up the column below it.
+        pivot = larger(larger(rest + jitter, -1.0 * rest), 0.5 * jitter)
+        store(added, 0, load(added, 0) + weight * (pivot - rest))
+        root = sqrt(pivot)
+        inverse = 1.0 / root
+        sum_re = sum_re + root * load(noise, white)
+        sum_im = sum_im + root * load(noise, white + plane)
+        store_complex(out, b * size + out_at, amplitude * sum_re, amplitude * sum_im)
+        for a in range(b + 1, n_slices):
             a0 = a * (a + 1) // 2
-            diagonal = load_complex(spectra, function_of[a0 + a] * size + start)[0]
-            rest, sum_re, sum_im = diagonal, 0.0 * weight, 0.0 * weight
-            white = first_row * noise.shape[3] + start
-            for b in range(a):
-                b0 = b * (b + 1) // 2
-                re, im = load_complex(spectra, function_of[a0 + b] * size + start)
-                for c in range(b):
-                    p, q = load(factor, (a0 + c) * pair), load(factor, (a0 + c) * pair + LANES)
-                    r, s = load(factor, (b0 + c) * pair), load(factor, (b0 + c) * pair + LANES)
-                    re, im = re - (p * r + q * s), im - (q * r - p * s)
-                inverse = load(factor, (b0 + b) * pair)
-                re, im = re * inverse, im * inverse
-                store(factor, (a0 + b) * pair, re)
-                store(factor, (a0 + b) * pair + LANES, im)
-                rest = rest - (re * re + im * im)
-                u, v = load(noise, white), load(noise, white + plane)
-                sum_re, sum_im = sum_re + (re * u - im * v), sum_im + (re * v + im * u)
-                white += 2 * plane
-            jitter = JITTER * (1.0 + larger(diagonal, 0.0 * diagonal))
-            # A small pivot under a large error would blow up the column below it.
-            pivot = larger(larger(rest + jitter, -1.0 * rest), 0.5 * jitter)
-            store(added, 0, load(added, 0) + weight * (pivot - rest))
-            root = sqrt(pivot)
-            store(factor, (a0 + a) * pair, 1.0 / root)
-            sum_re = sum_re + root * load(noise, white)
-            sum_im = sum_im + root * load(noise, white + plane)
-            store_complex(out, a * size + start, amplitude * sum_re, amplitude * sum_im)
+            at = function_of[np.uint64(a0 + b)] * _ENTRY
+            re, im = load(spectra, at), load(spectra, at + LANES)
+            for c in range(b):
+                p, q = load(factor, (a0 + c) * _ENTRY), load(factor, (a0 + c) * _ENTRY + LANES)
+                r, s = load(factor, (b0 + c) * _ENTRY), load(factor, (b0 + c) * _ENTRY + LANES)
+                re, im = re - p * r - q * s, im - q * r + p * s
+            store(factor, (a0 + b) * _ENTRY, re * inverse)
+            store(factor, (a0 + b) * _ENTRY + LANES, im * inverse)
 
 
 @compiled
@@ -255,22 +280,19 @@ def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
     BLAS would wake its threads for these small products, and on a busy machine wait for them.
     """
     (height, depth), width = left.shape, right.shape[2]
+    block = aligned_zeros(depth * LANES)
     for batch in range(right.shape[0]):
         for start in range(0, width, LANES):
+            for step in range(depth):
+                store(block, step * LANES, load(right, (batch * depth + step) * width + start))
             for i in range(0, height, 4):
                 j, k, m = min(i + 1, height - 1), min(i + 2, height - 1), min(i + 3, height - 1)
-                at = batch * depth * width + start
-                line = load(right, at)
-                a, b, c, d = (
-                    left[i, 0] * line,
-                    left[j, 0] * line,
-                    left[k, 0] * line,
-                    left[m, 0] * line,
-                )
-                for step in range(1, depth):
-                    line = load(right, at + step * width)
-                    a, b = a + left[i, step] * line, b + left[j, step] * line
-                    c, d = c + left[k, step] * line, d + left[m, step] * line
+                first, second, third, fourth = left[i], left[j], left[k], left[m]
+                a = b = c = d = 0.0 * load(block, 0)
+                for step in range(depth):
+                    line = load(block, step * LANES)
+                    a, b = a + first[step] * line, b + second[step] * line
+                    c, d = c + third[step] * line, d + fourth[step] * line
                 at = batch * height * width + start
                 store(out, at + i * width, a)
                 store(out, at + j * width, b)

@@ -81,12 +81,20 @@ def _pointer(context: Any, builder: Any, signature: Any, values: Any, count: int
     return builder.bitcast(builder.gep(data, [values[1]]), ir.VectorType(real, count).as_pointer())
 
 
+def _put(builder: Any, value: Any, pointer: Any) -> None:
+    """Into double or single precision."""
+    kind = pointer.type.pointee
+    builder.store(value if value.type == kind else builder.fptrunc(value, kind), pointer, align=4)
+
+
 @intrinsic
 def load(_context: Any, array: Any, _index: Any) -> Any:
-    """From an array of float64 or float32."""
+    """From an array of float64, float32 or uint32."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         loaded = builder.load(_pointer(context, builder, signature, values, LANES), align=4)
+        if array.dtype == types.uint32:
+            return builder.uitofp(loaded, _DOUBLES)
         return loaded if loaded.type == _DOUBLES else builder.fpext(loaded, _DOUBLES)
 
     return (_lanes(array, types.intp), generate) if array.layout == "C" else None
@@ -96,22 +104,9 @@ def load(_context: Any, array: Any, _index: Any) -> Any:
 def store(_context: Any, array: Any, _index: Any, _value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer = _pointer(context, builder, signature, values, LANES)
-        builder.store(_widened(builder, values[2]), pointer, align=8)
+        _put(builder, _widened(builder, values[2]), pointer)
 
     return (types.void(array, types.intp, _value), generate) if array.layout == "C" else None
-
-
-@intrinsic
-def load_complex(_context: Any, array: Any, _index: Any) -> Any:
-    """The real parts and the imaginary parts."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        both = builder.load(_pointer(context, builder, signature, values, 2 * LANES), align=8)
-        parts = [_shuffle(builder, both, both, list(range(k, 2 * LANES, 2))) for k in (0, 1)]
-        return context.make_tuple(builder, signature.return_type, parts)
-
-    signature = types.UniTuple(_lanes, 2)(array, types.intp)
-    return (signature, generate) if array.layout == "C" else None
 
 
 @intrinsic
@@ -119,10 +114,24 @@ def store_complex(_context: Any, array: Any, _index: Any, _real: Any, _imaginary
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         order = [k // 2 + k % 2 * LANES for k in range(2 * LANES)]
         pointer = _pointer(context, builder, signature, values, 2 * LANES)
-        builder.store(_shuffle(builder, values[2], values[3], order), pointer, align=8)
+        _put(builder, _shuffle(builder, values[2], values[3], order), pointer)
 
     signature = types.void(array, types.intp, _lanes, _lanes)
     return (signature, generate) if array.layout == "C" else None
+
+
+@intrinsic
+def prefetch(_context: Any, array: Any, _index: Any) -> Any:
+    """Ask for that element's cache line. An index past the array's end does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        byte, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        pointer = builder.bitcast(_pointer(context, builder, signature, values, 1), byte)
+        kind = ir.FunctionType(ir.VoidType(), [byte, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, number(0), number(3), number(1)])
+
+    return (types.void(array, types.intp), generate) if array.layout == "C" else None
 
 
 @intrinsic
@@ -168,5 +177,28 @@ def exp(_context: Any, _value: Any) -> Any:
             series = multiply_add(series, rest, 1 / math.factorial(power))
         bits = builder.shl(builder.bitcast(biased, _INTEGERS), ir.Constant(_INTEGERS, [52] * LANES))
         return builder.fmul(series, builder.bitcast(bits, _DOUBLES))
+
+    return _lanes(_lanes), generate
+
+
+@intrinsic
+def log(_context: Any, _value: Any) -> Any:
+    """To 1e-10, for positive normal arguments."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        def constant(value: float) -> Any:
+            return ir.Constant(_DOUBLES if isinstance(value, float) else _INTEGERS, [value] * LANES)
+
+        # x = 2 ** whole · m, with m from √½ to √2.
+        bits = builder.bitcast(values[0], _INTEGERS)
+        whole = builder.ashr(builder.sub(bits, constant(0x3FE6A09E667F3BCD)), constant(52))
+        m = builder.bitcast(builder.sub(bits, builder.shl(whole, constant(52))), _DOUBLES)
+        # log m = 2 artanh z
+        z = builder.fdiv(builder.fsub(m, constant(1.0)), builder.fadd(m, constant(1.0)))
+        square, series = builder.fmul(z, z), constant(2 / 11)
+        for power in (9, 7, 5, 3, 1):
+            series = _call(builder, "fmuladd", series, square, constant(2 / power))
+        octaves = builder.fmul(builder.sitofp(whole, _DOUBLES), constant(math.log(2)))
+        return _call(builder, "fmuladd", series, z, octaves)
 
     return _lanes(_lanes), generate

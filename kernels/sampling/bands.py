@@ -9,13 +9,13 @@ when the model's correlations would wrap round a torus.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.fft import next_fast_len
-from scipy.special import erf, ndtr
+from scipy.special import ndtr
 
-from kernels.compiled.spectral import PEAK, X_SHIFT, Y_SHIFT
+from kernels.compiled.spectral_gaussians import wrap_errors
 from kernels.compiled.spectral_lanes import LANES
 from kernels.sampling.gaussians import Gaussians
 from kernels.sampling.work_limits import TooMuchWork
@@ -52,12 +52,6 @@ class Edge:
         )
         return along_x, along_y
 
-    def share_passed(self, thicknesses: np.ndarray, elongation: np.ndarray) -> np.ndarray:
-        """Roughly, the part of each Gaussian's peak that the window lets through."""
-        middle, blur = self.middle[:, None] / np.sqrt(2), self.softness[:, None] ** 2
-        shares = erf(middle / np.sqrt(1 / thicknesses + blur)) / erf(middle / np.sqrt(blur))
-        return elongation * shares.min(axis=0) + (1 - elongation) * shares.prod(axis=0)
-
 
 @dataclass(frozen=True)
 class Band:
@@ -84,32 +78,37 @@ class Band:
         return np.arange(self.shape[0]) * (2 * np.pi / self.period[1])
 
     @cached_property
-    def row_weights(self) -> np.ndarray:
-        """The area that a frequency stands for, its mirror image included, over (2π)²."""
-        weights = np.full(self.shape[0], 2 / self.period.prod())
-        weights[[0, -1] if self.upper is None else 0] /= 2
-        return weights
-
-    @cached_property
-    def _profiles(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """What passes the upper edge, and what passes the lower one."""
-        return [
+    def tables(self) -> tuple[np.ndarray, np.ndarray]:
+        """Along x and along y, with the rows that `kernels.compiled.spectral` names."""
+        upper, lower = (
             edge.profiles(self.wx, self.wy) if edge else (0 * self.wx + fill, 0 * self.wy + fill)
             for edge, fill in ((self.upper, 1), (self.lower, 0))
-        ]
+        )
+        # The area that a frequency stands for, its mirror image included, over (2π)².
+        areas = np.full(self.shape[0], 2 / self.period.prod())
+        areas[[0, -1] if self.upper is None else 0] /= 2
+        along_x = np.stack([self.wx, upper[0], lower[0]])
+        return along_x, np.stack([self.wy, upper[1], lower[1], areas])
 
-    def window(self, rows: slice) -> np.ndarray:
-        """The band's share of each frequency (y, x)."""
-        upper, lower = (np.outer(along_y[rows], along_x) for along_x, along_y in self._profiles)
-        return upper - lower
+    @cached_property
+    def outline(self) -> np.ndarray:
+        """What `wrap_errors` needs of the band."""
+        edge = self.lower or self.upper
+        assert edge is not None
+        return np.array([self.period, edge.middle, edge.softness], float)
 
 
 def lay_out(extent: np.ndarray, side: np.ndarray, count: int) -> list[Band]:
     """Bands for lags up to `extent` (x, y), padded as for a grid whose sides are `side`."""
+    return _laid_out(tuple(extent.tolist()), tuple(side.tolist()), count)
+
+
+@lru_cache(maxsize=16)
+def _laid_out(extent: tuple[float, ...], side: tuple[float, ...], count: int) -> list[Band]:
     bands, upper = [], None
     for index in range(count):
         padding, middle, softness = _DESIGN[min(index, len(_DESIGN) - 1)]
-        unit = side * _FURTHER_BAND_RATIO ** max(0, index + 1 - len(_DESIGN))
+        unit = np.array(side) * _FURTHER_BAND_RATIO ** max(0, index + 1 - len(_DESIGN))
         period = extent + padding * unit
         if index == 0:
             period = np.array([LANES * next_fast_len(int(np.ceil(p / LANES))) for p in period])
@@ -128,7 +127,6 @@ def _starting_side(extent: np.ndarray, spacing: np.ndarray) -> np.ndarray:
 def choose_bands(gaussians: Gaussians, extent: np.ndarray, spacing: np.ndarray) -> list[Band]:
     """The first layout in which the correlations wrap round by less than TOLERANCE."""
     side, count = _starting_side(extent, spacing), _FEWEST_BANDS
-    gaussians = gaussians.subset(np.abs(gaussians.rows[:, PEAK]) > 1e-7)
     while side.max() <= _LARGEST_SIDE and count <= _MOST_BANDS:
         bands = lay_out(extent, side, count)
         error, blame = wrap_error(gaussians, extent, bands)
@@ -149,30 +147,7 @@ def wrap_error(
 
     A band repeats its share of each Gaussian once every period, blurred by the band's edges.
     """
-    if not gaussians.owner.size:
-        return 0.0, np.zeros((len(bands), 2))
-    variances, thicknesses = gaussians.variances, gaussians.thicknesses
-    elongation = 1 - thicknesses[0] / variances[0]
-    farthest = np.abs(gaussians.rows[:, [X_SHIFT, Y_SHIFT]].T) + extent[:, None]
-    errors = np.empty((len(bands), 3, elongation.size))
-    below_upper: np.ndarray | float = 1.0
-    for error, band in zip(errors, bands, strict=True):
-        below_lower = band.lower.share_passed(thicknesses, elongation) if band.lower else 0.0
-        edge = band.lower or band.upper
-        assert edge is not None
-        sd = np.sqrt(variances + edge.softness[:, None] ** -2)
-        period = band.period[:, None]
-        x, y = _images(period - farthest, sd, period) + _images(period + farthest, sd, period)
-        # A ridge meets images along one line only; a round Gaussian meets them all.
-        error[:] = x, y, x + y - elongation * np.minimum(x, y) + (1 - elongation) * x * y
-        error *= np.abs(gaussians.rows[:, PEAK] * (below_upper - below_lower))
-        below_upper = below_lower
-    totals = np.bincount(gaussians.owner, errors[:, 2].sum(axis=0))
-    return float(totals.max()), errors[:, :2, gaussians.owner == totals.argmax()].sum(axis=-1)
-
-
-def _images(gap: np.ndarray, sd: np.ndarray, period: np.ndarray) -> np.ndarray:
-    """The sum of unit Gaussians at distances gap, gap + period, gap + 2 period and so on."""
-    gap = np.maximum(gap, 0)
-    further = np.sqrt(2 * np.pi) * sd / period * ndtr(-(gap + period / 2) / sd)
-    return np.exp(-0.5 * (gap / sd) ** 2) + further
+    outlines = np.array([band.outline for band in bands])
+    errors = wrap_errors(gaussians.rows, gaussians.owner, extent.astype(float), outlines)
+    totals = errors[..., 2].sum(axis=1)
+    return float(totals.max()), errors[totals.argmax(), :, :2]

@@ -4,51 +4,46 @@ Their spectra fold back from beyond the grid's highest frequency many times over
 over lags and transforming the result brings every alias at once.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import fft
 
-from kernels.compiled.spectral import DEPTH, X_SHIFT, X_VARIANCE, Y_VARIANCE, add_over_lags
+from kernels.compiled.spectral_gaussians import (
+    DEPTH,
+    X_SHIFT,
+    X_VARIANCE,
+    Y_VARIANCE,
+    add_over_lags,
+)
+from kernels.compiled.spectral_lanes import LANES
 from kernels.sampling.gaussians import Gaussians
 
 
-class Lines(NamedTuple):
-    """`values` (line, y frequency), with the function and the x that each line belongs to."""
-
-    values: np.ndarray
-    owner: np.ndarray
-    x: np.ndarray
-
-
 class NarrowPart:
-    """They touch few lines of constant x on a torus of `period` (x, y), so only those are held."""
+    """They touch few lines of constant x on a torus of `period` (x, y), so only those are held.
 
-    def __init__(self, gaussians: Gaussians, period: np.ndarray) -> None:
+    `spans` gives each function's first line, how many distances along x it has, and its middle x.
+    """
+
+    def __init__(self, gaussians: Gaussians, n_functions: int, period: np.ndarray) -> None:
         self.gaussians, self._period = gaussians, period
-        rows, size = gaussians.rows, gaussians.owner.max(initial=-1) + 1
+        rows = gaussians.rows
         x_reach, y_reach = np.sqrt(2 * rows[:, DEPTH] * rows[:, [X_VARIANCE, Y_VARIANCE]].T)
-        left, right = np.full(size, np.inf), np.full(size, -np.inf)
-        np.minimum.at(left, gaussians.owner, np.floor(rows[:, X_SHIFT] - x_reach))
-        np.maximum.at(right, gaussians.owner, np.ceil(rows[:, X_SHIFT] + x_reach))
-        self._counts = np.clip(right - left + 1, 0, period[0]).astype(np.int64)
-        self._left = np.where(self._counts > 0, left, 0).astype(np.int64)
-        self.n_lines = int(self._counts.sum())
+        firsts = np.flatnonzero(np.diff(gaussians.owner, prepend=-1))
+        # A little wide, in case the compiled loop rounds the other way.
+        left = np.ceil(np.minimum.reduceat(rows[:, X_SHIFT] - x_reach, firsts) - 1e-3)
+        right = np.floor(np.maximum.reduceat(rows[:, X_SHIFT] + x_reach, firsts) + 1e-3)
+        middle = (left + right) // 2
+        distances = np.clip(right - middle, 0, period[0] // 2) + 1
+        self.spans = np.zeros((n_functions, 3), np.int64)
+        self.spans[gaussians.owner[firsts]] = np.column_stack(
+            [2 * (np.cumsum(distances) - distances), distances, middle % period[0]]
+        )
+        self.n_lines = int(2 * distances.sum())
         self.n_cells = float(((2 * x_reach + 1) * (2 * y_reach + 1)).sum())
 
-    def transformed_along_y(self) -> Lines:
-        """Signed so that the transform along x puts frequency 0 in the middle."""
+    def transformed_along_y(self) -> np.ndarray:
+        """Indexed (y frequency, line)."""
         width, height = map(int, self._period)
-        firsts = np.cumsum(self._counts) - self._counts
-        owner = np.repeat(np.arange(firsts.size), self._counts)
-        x = (np.arange(self.n_lines) + (self._left - firsts)[owner]) % width
-        table = np.zeros((self.n_lines, height))
-        lines = np.column_stack([firsts, self._left])
-        add_over_lags(self.gaussians.rows, self.gaussians.owner, lines, width, table)
-        table *= alternating(x)[:, None]
-        return Lines(fft.rfft(table), owner, x)
-
-
-def alternating(x: np.ndarray) -> np.ndarray:
-    """The signs that shift an FFT's frequencies by half their range."""
-    return 1.0 - 2 * (x % 2)
+        table = np.zeros((self.n_lines, height + LANES))
+        add_over_lags(self.gaussians.rows, self.gaussians.owner, self.spans, width, table)
+        return np.ascontiguousarray(fft.rfft(table[:, :height].T, axis=0))

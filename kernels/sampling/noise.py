@@ -5,6 +5,8 @@ from math import prod
 
 import numpy as np
 
+from kernels.compiled.spectral_noise import fill_normal
+
 NUGGET, SITES, FIRST_BAND = range(3)
 _MAX_KEPT_VALUES = 3_000_000
 
@@ -34,20 +36,10 @@ def _bits(seed: int, stream: int, variable: int) -> np.random.BitGenerator:
 def _band_noise(seed: int, band: int, shape: tuple[int, ...]) -> np.ndarray:
     noise = np.empty(shape, np.float32)
     for variable, slices in enumerate(noise):
-        bits = _bits(seed, FIRST_BAND + band, variable)
-        for pairs in slices:
-            _box_muller(bits, pairs)
+        state = _bits(seed, FIRST_BAND + band, variable).state["state"]["state"]
+        fill_normal(state, slices.reshape(len(slices), 2, -1))
     noise.flags.writeable = False
     return noise
-
-
-def _box_muller(bits: np.random.BitGenerator, pairs: np.ndarray) -> None:
-    """Fill (2, y, x). NumPy vectorises every step, which is far quicker than its own normals."""
-    pairs[:] = bits.random_raw(pairs.size // 2).view(np.uint32).reshape(pairs.shape)
-    radius = np.sqrt(-2 * np.log((pairs[0] + 0.5) * 2.0**-32))
-    angle = pairs[1] * (2 * np.pi * 2.0**-32)
-    np.multiply(radius, np.cos(angle), out=pairs[0])
-    np.multiply(radius, np.sin(angle), out=pairs[1])
 
 
 _kept_band_noise = lru_cache(maxsize=32)(_band_noise)

@@ -2,24 +2,37 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
-from kernels.compiled.spectral import colour
+from kernels.compiled.spectral import colour_rows
 from kernels.compiled.spectral_lanes import LANES
 from kernels.models import Model
 from kernels.sampling import synthesis, work_limits
 from kernels.sampling.bands import Band, choose_bands
 from kernels.sampling.gaussians import Correlations
 from kernels.sampling.narrow import NarrowPart
-from kernels.sampling.spectra import LowSpectra, Spectra, TopSpectra
 
 # From a band's number and the shape (variable, time, 2, y frequency, x frequency) to its noise.
 NoiseSource = Callable[[int, tuple[int, ...]], np.ndarray]
 
-_CHUNK_BYTES = 3_200_000
+_STRIP_BYTES = 340_000
+_MOST_ROWS = 80
 _THREADS = 2
 _MAX_ADDED_VARIANCE = 5e-4
+
+
+class Spectra(NamedTuple):
+    """What a band's spectra are summed from: the first arguments of `colour_rows`."""
+
+    wide: tuple[np.ndarray, np.ndarray]
+    narrow: tuple[np.ndarray, np.ndarray]
+    lines: np.ndarray
+    spans: np.ndarray
+    along_x: np.ndarray
+    along_y: np.ndarray
+    is_top: bool
 
 
 class SpectralSampler:
@@ -39,7 +52,9 @@ class SpectralSampler:
         gaussians = self.correlations.gaussians
         self.bands = choose_bands(gaussians, counts - 1, spacing)
         self._is_narrow = gaussians.narrow()
-        self._narrow = NarrowPart(gaussians.subset(self._is_narrow), self.bands[0].period)
+        self._narrow = NarrowPart(
+            gaussians.subset(self._is_narrow), self.correlations.n_functions, self.bands[0].period
+        )
         self._check_work()
 
     def draw(self, noise: NoiseSource) -> np.ndarray:
@@ -73,26 +88,35 @@ class SpectralSampler:
         return (field * self.correlations.sd[:, None, None]).reshape(self.shape)
 
     def spectra(self, band: Band) -> Spectra:
-        gaussians, count = self.correlations.gaussians, self.correlations.n_functions
+        gaussians, narrow = self.correlations.gaussians, self._narrow
         if band.upper is not None:
-            return LowSpectra(band, count, gaussians)
-        return TopSpectra(band, count, gaussians.subset(~self._is_narrow), self._narrow)
+            every = gaussians.over_frequencies(band.upper.end)
+            no_lines = np.empty((0, 0), complex), np.zeros_like(narrow.spans)
+            return Spectra(every, every, *no_lines, *band.tables, False)
+        assert band.lower is not None
+        return Spectra(
+            gaussians.subset(~self._is_narrow).over_frequencies(np.full(2, np.pi)),
+            narrow.gaussians.over_frequencies(band.lower.end),
+            narrow.transformed_along_y(),
+            narrow.spans,
+            *band.tables,
+            True,
+        )
 
     def coefficients(
         self, spectra: Spectra, rows: slice, noise: np.ndarray
     ) -> tuple[np.ndarray, float]:
         """X (slice, y, x) on some rows of a band, and the variance added to the pivots."""
-        values, weights = spectra.on_rows(rows)
-        out, added = np.empty((self.n_slices, *weights.shape), complex), np.zeros(LANES)
         noise = noise.reshape(self.n_slices, *noise.shape[-3:])
-        colour(values, self.correlations.function_of, weights, noise, rows.start, out, added)
-        return out, float(added.sum())
+        out = np.empty((self.n_slices, rows.stop - rows.start, noise.shape[-1]), np.complex64)
+        return out, colour_rows(*spectra, self.correlations.function_of, noise, rows.start, out)
 
     def _chunks(self, band: Band) -> list[slice]:
-        """Rows few enough for their spectra to stay in the processor's cache."""
-        height, width = band.shape
-        step = max(1, _CHUNK_BYTES // (16 * self.correlations.n_functions * width))
-        return [slice(first, min(first + step, height)) for first in range(0, height, step)]
+        """Even shares of the rows, few enough for a strip to stay in the processor's cache."""
+        height = band.shape[0]
+        most = min(_MOST_ROWS, max(1, _STRIP_BYTES // (16 * LANES * self.correlations.n_functions)))
+        count = -(-height // most)
+        return [slice(k * height // count, (k + 1) * height // count) for k in range(count)]
 
     def _check_work(self) -> None:
         (height, width), (ny, nx) = self.bands[0].shape, self.shape[2:]
@@ -101,10 +125,11 @@ class SpectralSampler:
         memory = (
             8 * slices * frequencies
             + 48 * slices * height * nx
-            + 16 * _THREADS * (count + 2 * slices) * width
+            + 16 * _THREADS * _MOST_ROWS * slices * width
             + 32 * self._narrow.n_lines * height
             + 64 * max(band.shape[1] for band in self.bands[1:]) * max(nx, ny)
         )
         operations = frequencies * (slices**3 / 6 + 30 * count) + 10 * self._narrow.n_cells
+        operations += self._narrow.n_lines * height * width / LANES
         if memory > work_limits.MAX_BYTES or operations > work_limits.MAX_OPERATIONS:
             raise work_limits.TooMuchWork

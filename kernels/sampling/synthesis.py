@@ -11,18 +11,17 @@ from scipy import fft
 from kernels.compiled.spectral import aligned_zeros, multiply
 from kernels.compiled.spectral_lanes import LANES
 from kernels.sampling.bands import Band
-from kernels.sampling.narrow import alternating
 
 
 def along_x(band: Band, coefficients: np.ndarray, nx: int) -> np.ndarray:
     """Partial sums for `along_y`, with y frequency on axis 1. May overwrite the coefficients."""
     if band.upper is None:
         summed = fft.ifft(coefficients, norm="forward", overwrite_x=True)
-        return summed[..., :nx] * alternating(np.arange(nx))
+        return summed[..., :nx].copy()
     # Few frequencies on a large torus: direct sums beat an FFT.
     n_slices, _, width = coefficients.shape
     waves = _x_waves(band.period[0], width, nx)
-    summed = _product(coefficients.view(float).reshape(-1, 2 * width), waves[None])
+    summed = _product(coefficients.astype(complex).view(float).reshape(-1, 2 * width), waves[None])
     return summed.reshape(n_slices, -1, waves.shape[1] // 2)
 
 
@@ -31,7 +30,8 @@ def along_y(band: Band, sums: np.ndarray, ny: int, nx: int) -> np.ndarray:
     if band.upper is None:
         # The real transform counts each inner row twice.
         sums[:, [0, -1]] *= 2
-        return fft.irfft(sums, axis=1, norm="forward")[:, :ny] / 2
+        # The signs make up for frequency 0 lying in the middle of a row.
+        return fft.irfft(sums, axis=1, norm="forward")[:, :ny] * (0.5 - np.arange(nx) % 2)
     return _product(_y_waves(band.period[1], band.shape[0], ny), sums)[..., :nx]
 
 
