@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,17 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 def joined(*parts: str) -> str:
     return " · ".join(filter(None, parts))
+
+
+def wrapped(text: str, letters: int) -> list[str]:
+    """Lines of at most so many letters, broken between the joined parts where that will do."""
+    lines: list[str] = []
+    for part in text.split(" · "):
+        if lines and len(joined(lines[-1], part)) <= letters:
+            lines[-1] = joined(lines[-1], part)
+        else:
+            lines += textwrap.wrap(part, letters)
+    return lines
 
 
 def titled(words: str, synthetic: bool) -> str:

@@ -24,8 +24,11 @@ class Cloud:
         return self.images[x, y] if x < y else np.ascontiguousarray(self.images[y, x].T)
 
 
-def shade(vectors: np.ndarray) -> Cloud | None:
-    """`vectors` is (n, components) with NaN gaps. None if it holds nothing."""
+def shade(vectors: np.ndarray, beside: Cloud | None = None) -> Cloud | None:
+    """`vectors` is (n, components) with NaN gaps. None if it holds nothing.
+
+    Its points are drawn no smaller than those of the cloud that it will lie `beside`.
+    """
     import pandas as pd
 
     columns = np.ascontiguousarray(vectors.T, dtype=float)
@@ -41,8 +44,9 @@ def shade(vectors: np.ndarray) -> Cloud | None:
         densities.append(counts / (max(values.size, 1) * (edges[1] - edges[0])))
     pixels = _PIXELS_ALONE if len(columns) == 2 else _PIXELS_AMONG_MANY
     widths = np.ptp(limits, axis=1)
+    widest = max(widths.max(), np.ptp(beside.limits, axis=1).max() if beside else 0.0)
     # Square pixels: the figure has one scale for every component.
-    sides = np.maximum(np.rint(pixels * widths / widths.max()), 4).astype(int).tolist()
+    sides = np.maximum(np.rint(pixels * widths / widest), 4).astype(int).tolist()
     radius = float(np.clip(pixels / 6 / n**0.4, 1.0, 2 + pixels / 130))
     images = {}
     for x, y in itertools.combinations(range(len(columns)), 2):

@@ -170,7 +170,9 @@ def skill_plate(result: Result) -> Plate:
             )
         key.append(KeyEntry(shorten(label, 60), style.colour, style.marker))
     key.append(KeyEntry("The wind that was selected", colours.GREY, "ring"))
-    named = names[:: -(-len(names) // _MOST_LEVEL_TICKS)]
+    stride = -(-len(names) // _MOST_LEVEL_TICKS)
+    selected = next((names.index(each.label) for each in ordered if each.own), 0)
+    named = names[selected % stride :: stride]
     ticks = {float(height[name]): shorten(name, 22) for name in named}
     x_axis = Axis((-0.03, 1.0), "carried skill")
     y_axis = Axis((-0.6, len(names) - 0.4), ticks=ticks)

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import io
-import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from explorer.plots.backends import MATPLOTLIB, drawing, literal
+from explorer.plots.captions import wrapped
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
-    from explorer.plots.plate import KeyEntry, Plate
+    from explorer.plots.plate import Plate
 
 KINDS = ("png", "svg", "pdf")
 USUAL_WIDTH, SMALLEST, LARGEST = 180.0, 60.0, 500.0
@@ -75,8 +75,8 @@ def _figure(plate: Plate, width: float, height: float | None) -> Any:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    title = textwrap.wrap(plate.title, int(width * 12.5))
-    caption = textwrap.wrap(plate.caption, int(width * 17))
+    title = wrapped(plate.title, int(width * 12.5))
+    caption = wrapped(plate.caption, int(width * 17))
     longest = max((len(entry.label) for entry in plate.key), default=0)
     key_columns = max(min(len(plate.key), int(width / (0.55 + longest / 17))), 1)
     if sum(0.55 + len(entry.label) / 17 for entry in plate.key) < width:
@@ -110,7 +110,7 @@ def _figure(plate: Plate, width: float, height: float | None) -> Any:
         figure.text(0.06 / width, 1 - down / tall, text, va="top", **looks)
     if plate.key:
         labels = [literal(entry.label, MATPLOTLIB) for entry in plate.key]
-        handles = [_handle(entry) for entry in plate.key]
+        handles = [entry.handle() for entry in plate.key]
         figure.legend(handles, labels, loc="outside lower center", ncols=key_columns, fontsize=7.5)
     return figure
 
@@ -126,21 +126,3 @@ def _natural_height(plate: Plate, width: float) -> float:
     frames = max(width - sum(beside), width / 3) * sum(plate.heights) / sum(plate.widths)
     most = max(width, _PAGE / _MM_AN_INCH) if len(plate.rows) < 3 else LARGEST / _MM_AN_INCH
     return min(frames + sum(above), most)
-
-
-def _handle(entry: KeyEntry) -> Any:
-    from matplotlib.lines import Line2D
-    from matplotlib.patches import Patch
-
-    from explorer.plots.marks import DASHES, MARKERS
-
-    if entry.shape == "patch":
-        return Patch(facecolor=entry.colour, alpha=entry.alpha)
-    looks: dict[str, Any] = {"color": entry.colour, "alpha": entry.alpha}
-    if entry.shape in DASHES:
-        return Line2D([], [], linestyle=entry.shape, linewidth=1.4, **looks)  # type: ignore[arg-type]
-    if entry.shape == "arrow":
-        return Line2D([], [], linestyle="none", marker=r"$\longrightarrow$", markersize=16, **looks)
-    if entry.shape == "ring":
-        return Line2D([], [], linestyle="none", marker="o", fillstyle="none", **looks)
-    return Line2D([], [], linestyle="none", marker=MARKERS[entry.shape], markersize=5, **looks)

@@ -7,9 +7,9 @@ themselves, to fill a screen or a page of a given size.
 from __future__ import annotations
 
 import html
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -17,14 +17,14 @@ import numpy as np
 from bokeh.models import CustomJSTickFormatter
 
 from explorer.plots import colours, marks
-from explorer.plots.backends import BOKEH, literal, styled
-from explorer.plots.captions import degrees
+from explorer.plots.backends import BOKEH, MATPLOTLIB, literal, styled
+from explorer.plots.captions import degrees, wrapped
 from explorer.plots.shading import Span
 
 _DEGREE_TICKS = """const turned = Number((((tick + 180) % 360 + 360) % 360 - 180).toFixed(6))
 if (sides === "NS" && Math.abs(tick) > 90) return ""
 return `${Math.abs(turned)}°${turned % 180 ? sides[Number(turned < 0)] : ""}`"""
-_PIXELS_AN_INCH = 96
+_PIXELS_AN_INCH, _AXIS_PIXELS = 96, 62
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class KeyEntry:
     alpha: float = 1.0
 
     def sample(self) -> Any:
-        """An element that draws nothing, but shows in a legend."""
+        """An element that draws nothing, but shows in Bokeh's legend."""
         nowhere = [np.nan]
         if self.shape in marks.DASHES or self.shape == "arrow":
             dash = self.shape.replace("arrow", "solid")
@@ -60,8 +60,25 @@ class KeyEntry:
         else:
             marker = {"patch": "square", "ring": "circle"}.get(self.shape, self.shape)
             mark = marks.dots(nowhere, nowhere, self.colour, 9, marker, self.shape == "ring")
-        # One label serves both backends, and neither may read it as mathematics.
-        return mark.relabel(literal(self.label.replace("$", "﹩"), BOKEH))
+        return mark.relabel(literal(self.label, BOKEH))
+
+    def handle(self) -> Any:
+        """The same for Matplotlib's."""
+        from matplotlib.lines import Line2D
+        from matplotlib.patches import Patch
+
+        looks: dict[str, Any] = {"color": self.colour, "alpha": self.alpha}
+        if self.shape == "patch":
+            return Patch(linewidth=0, **looks)
+        if self.shape in marks.DASHES:
+            looks |= {"linestyle": self.shape, "linewidth": 1.4}
+        elif self.shape == "arrow":
+            looks |= {"marker": r"$\longrightarrow$", "markersize": 16, "markeredgewidth": 0.2}
+        elif self.shape == "ring":
+            looks |= {"marker": "o", "fillstyle": "none"}
+        else:
+            looks |= {"marker": marks.MARKERS[self.shape], "markersize": 5}
+        return Line2D([], [], **{"linestyle": "none"} | looks)
 
 
 @dataclass(frozen=True)
@@ -77,20 +94,30 @@ class Subplot:
     has_bar: bool = False
     ruled: bool = False
 
-    def overlay(self, key: Sequence[KeyEntry] = (), key_place: str = "bottom") -> hv.Overlay:
+    def overlay(
+        self,
+        key: Sequence[KeyEntry] = (),
+        key_place: str = "right",
+        key_below: Sequence[KeyEntry] = (),
+        indent: int = 0,
+    ) -> hv.Overlay:
+        """Bokeh draws `key`, and Matplotlib `key_below`. `indent` is the least left border."""
         bokeh: dict[str, Any] = {
             "frame_width": round(self.width),
             "frame_height": round(self.height),
             "fontsize": {"title": "12px", "labels": "12px", "ticks": "11px", "legend": "12px"},
             "shared_axes": False,
             "active_tools": [],
-            "hooks": [self._finish_bokeh],
+            "show_legend": bool(key),
+            "legend_position": key_place,
+            "hooks": [partial(self._finish_bokeh, indent)],
         }
         matplotlib: dict[str, Any] = {
             "aspect": self.width / self.height,
-            "fig_inches": self.width / _PIXELS_AN_INCH / 0.7,
+            "fig_inches": max(self.width, self.height) / _PIXELS_AN_INCH / 0.7,
             "show_frame": bool(self.layers) and not self.ruled,
-            "hooks": [self._finish_matplotlib],
+            "show_legend": False,
+            "hooks": [self._finish_matplotlib, partial(_key_below, key_below)],
         }
         return styled(
             hv.Overlay([*self.layers, *(entry.sample() for entry in key)]),
@@ -101,17 +128,16 @@ class Subplot:
             ylim=self.y.span,
             xaxis="bottom" if self.x.shown else None,
             yaxis="left" if self.y.shown else None,
-            show_legend=bool(key),
-            legend_position=key_place,
         )
 
     def _tick_counts(self) -> tuple[int, int]:
-        return int(np.clip(self.width // 70, 2, 7)), int(np.clip(self.height // 55, 2, 7))
+        return int(np.clip(self.width // 60, 3, 7)), int(np.clip(self.height // 55, 2, 7))
 
-    def _finish_bokeh(self, plot: Any, _: object) -> None:
+    def _finish_bokeh(self, indent: int, plot: Any, _: object) -> None:
         figure = plot.state
-        figure.update(output_backend="canvas", outline_line_color=colours.GREY)
+        figure.update(output_backend="canvas", sizing_mode=None, outline_line_color=colours.GREY)
         figure.outline_line_alpha = 0.55 * (bool(self.layers) and not self.ruled)
+        figure.min_border_left = indent
         figure.title.text_font_style = "normal"
         figure.ygrid.update(visible=self.ruled, grid_line_color=colours.GREY, grid_line_alpha=0.2)
         for axis, grid in ((self.x, figure.xgrid), (self.y, figure.ygrid)):
@@ -147,8 +173,7 @@ class Subplot:
         for axis, line in ((self.x, axes.axvline), (self.y, axes.axhline)):
             if axis.zero:
                 line(0, color=colours.GREY, alpha=0.3, linewidth=0.6, zorder=-1)
-        if legend := axes.get_legend():
-            legend.set_frame_on(False)
+        axes.title.set_fontsize("medium")
         drawn = (axes.xaxis, axes.yaxis)
         for axis, own, count in zip((self.x, self.y), drawn, self._tick_counts(), strict=True):
             own.set_major_locator(MaxNLocator(count + 1, steps=[1, 2, 5, 10]))
@@ -194,22 +219,20 @@ class Plate:
         """An Overlay if there is one subplot, else a Layout."""
         cells, widths, heights = self.cells, self.widths, self.heights
         letters = max(int(sum(widths) / 6.5), 50)
-        lines = [*textwrap.wrap(self.title, letters), *textwrap.wrap(self.caption, letters)]
+        lines = [*wrapped(self.title, letters), *wrapped(self.caption, letters)]
         if len(cells) == 1:
             only = cells[0, 0]
-            return replace(only, title="\n".join(filter(None, [*lines, only.title]))).overlay(
-                self.key, "right" if not only.has_bar else "bottom"
-            )
-        corner, columns = (0, len(widths) - 1), len(widths)
-        hidden = Axis((0, 1), shown=False)
+            only = replace(only, title="\n".join(filter(None, [*lines, only.title])))
+            return only.overlay(self.key, "bottom" if only.has_bar else "right", self.key)
+        columns, hidden = len(widths), Axis((0, 1), shown=False)
         parts = []
-        for place in np.ndindex(len(heights), columns):
-            key = self.key if place == corner else ()
-            if place in cells:
-                parts.append(cells[place].overlay(key, "right" if columns > 1 else "top"))
+        for row, column in np.ndindex(len(heights), columns):
+            key = self.key if (row, column) == (0, columns - 1) else ()
+            below = self.key if (row, column) == (len(heights) - 1, 0) else ()
+            if subplot := cells.get((row, column)):
+                parts.append(subplot.overlay(key, "right", below, 0 if column else _AXIS_PIXELS))
             elif key:
-                blank = Subplot([], hidden, hidden, widths[-1], heights[0])
-                parts.append(blank.overlay(key, "right" if columns == 2 else "top_right"))
+                parts.append(Subplot([], hidden, hidden, widths[-1], heights[0]).overlay(key))
             else:
                 parts.append(hv.Empty())
         # Bokeh shows a layout's title as HTML.
@@ -219,10 +242,29 @@ class Plate:
             {"title": "\n".join(lines)},
             {"title": markup.replace("{", "{{").replace("}", "}}"), "fontsize": {"title": "13px"}},
             {"sublabel_format": "", "fontsize": {"title": 10}, "aspect_weight": 1}
-            | {"fig_inches": 1.25 * sum(widths) / columns / _PIXELS_AN_INCH}
+            | {"fig_inches": 1.25 * max(widths) / _PIXELS_AN_INCH}
             | {
-                "hspace": 0.5 if self.separable else 0.12,
+                "hspace": 0.25 if self.separable else 0.12,
                 "vspace": 0.45 if self.separable else 0.2,
             },
             shared_axes=False,
         )
+
+
+def _key_below(key: Sequence[KeyEntry], plot: Any, _: object) -> None:
+    """HoloViews' own legend would cover a colour bar."""
+    from matplotlib.transforms import ScaledTranslation
+
+    figure, axes = plot.handles["fig"], plot.handles["axis"]
+    if key and not figure.legends:
+        labels = [literal(entry.label, MATPLOTLIB) for entry in key]
+        legend = figure.legend(
+            [entry.handle() for entry in key],
+            labels,
+            ncols=max(1, 90 // (8 + max(map(len, labels)))),
+            frameon=False,
+            loc="upper left",
+            bbox_to_anchor=(0, 0),
+            bbox_transform=axes.transAxes + ScaledTranslation(0, -0.5, figure.dpi_scale_trans),
+        )
+        plot.handles["bbox_extra_artists"].append(legend)

@@ -123,10 +123,10 @@ class Clouds:
         ]
 
 
-def local_cloud(motion: xr.Dataset) -> Cloud | None:
+def local_cloud(motion: xr.Dataset, wind: Cloud | None) -> Cloud | None:
     """A cell's estimates for all the variables make one point, which shows their joint law."""
     pairs = np.stack([motion["u"].values, motion["v"].values], axis=1)[:MAX_DRAWN_VARIABLES]
-    return shade(pairs.reshape(2 * len(pairs), -1).T)
+    return shade(pairs.reshape(2 * len(pairs), -1).T, wind)
 
 
 def results_plate(results: Mapping[str, Result], motion: xr.Dataset | None = None) -> Plate:
@@ -141,7 +141,7 @@ def results_plate(results: Mapping[str, Result], motion: xr.Dataset | None = Non
     if len(counts) > 1 or len({result.data.physical for result in results.values()}) > 1:
         raise InputError("These are not of the same variables and units. Plot them one by one.")
     wind = shade(first.wind.vectors()[:, : 2 * MAX_DRAWN_VARIABLES]) if first.wind else None
-    local_fits = None if motion is None else local_cloud(motion)
+    local_fits = None if motion is None else local_cloud(motion, wind)
     laws = laws_of({label: result.model for label, result in results.items()}, data.physical)
     if not (laws or wind or local_fits):
         raise InputError(

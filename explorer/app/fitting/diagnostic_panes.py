@@ -248,7 +248,8 @@ class CorrelationPane(DiagnosticPane):
             self._plot(1, colocated_plate, tables["Colocated correlation"])
         return (
             "Each map shows how the residuals correlate with those some way east and north, some "
-            "time later. The ring marks the peak, to the nearest cell: it moves with the pattern."
+            "time later. The ring marks the peak, to the nearest cell; on a ridge its place "
+            "says little."
             + " The cross is where the mean wind would have put it."
             * ("wind_hx" in lagged)
         )

@@ -34,7 +34,7 @@ class _Backdrop:
     @cached_property
     def clouds(self) -> Clouds:
         data = self.shown_data
-        local_fits = None if self.motion is None else local_cloud(self.motion)
+        local_fits = None if self.motion is None else local_cloud(self.motion, data.cloud)
         return Clouds(data.labels, data.physical, data.cloud, local_fits, data.cloud_name)
 
     def __call__(self, laws: Sequence[DrawnLaw] = ()) -> Plate:
