@@ -6,11 +6,9 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import kernels
 from explorer.analysis import wind
@@ -22,7 +20,6 @@ from explorer.analysis.storage import package_version
 from explorer.analysis.verdict import NO_PATTERN, as_sentence, listed
 from kernels.errors import InputError
 from kernels.inference.settings import FitSettings
-from kernels.points import Observations
 
 if TYPE_CHECKING:
     from kernels import Fit, Model, Progress
@@ -61,8 +58,7 @@ def fit_prepared(
         if asked not in (settings.model, FitSettings.model):
             notes.append(f"With one variable {asked} is the same model as {settings.model}.")
         request = replace(request, settings=settings)
-        with _blas_threads(prepared):
-            fit = kernels.fit(prepared.observations, request.settings, progress)
+        fit = kernels.fit(prepared.observations, request.settings, progress)
     elif at.n_variables == len(labels):
         fit = kernels.evaluate(prepared.observations, at, request.settings)
     else:
@@ -145,15 +141,7 @@ def _patterned(prepared: Prepared, fit: Fit, settings: FitSettings) -> list[bool
         if beside > _PLAINLY_CORRELATED * (own + model.nugget[i]):
             found.append(True)
             continue
-        alone = Observations.from_arrays(
-            prepared.values[[i], : prepared.n_fitted_steps],
-            sites,
-            prepared.times[: prepared.n_fitted_steps],
-            None
-            if prepared.covariates is None
-            else prepared.covariates[[i], :, : prepared.n_fitted_steps],
-            prepared.preparation.trend,
-        )
+        alone = prepared.first_steps(prepared.n_fitted_steps, [i])
         simple = replace(settings, heights=None, time_origin=0.0, fixed={}, procedure="joint")
         try:
             found.append(beats_noise(kernels.fit(alone, simple.for_variables(1))))
@@ -184,17 +172,6 @@ def _checked(
         causes=causes.find_causes(tracers, matches, request),
         level_skills=tuple(level for tracer in tracers for level in tracer.level_skills),
     )
-
-
-def _blas_threads(prepared: Prepared) -> threadpool_limits:
-    """One BLAS thread for a nearly complete grid, and no limit otherwise.
-
-    The grid's solver makes thousands of small calls. BLAS threads spin between them, so a fit
-    becomes several times slower as soon as anything else wants a core.
-    """
-    import_module("scipy.linalg")  # A limit reaches only the libraries already loaded.
-    on_a_grid = "grid_shape" in prepared.dataset.attrs and np.isnan(prepared.values).mean() < 0.1
-    return threadpool_limits(1 if on_a_grid else None)
 
 
 def _settings_of(model: Model, settings: FitSettings) -> FitSettings:

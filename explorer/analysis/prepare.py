@@ -119,10 +119,10 @@ class Prepared:
             terms += [str(name) for name in self.dataset["covariate"].values]
         return [f"{label}: {term}" for label in self.labels for term in terms]
 
-    def first_steps(self, count: int) -> Observations:
-        covariates = None if self.covariates is None else self.covariates[:, :, :count]
+    def first_steps(self, count: int, variables: list[int] | slice = slice(None)) -> Observations:
+        covariates = None if self.covariates is None else self.covariates[variables, :, :count]
         return Observations.from_arrays(
-            self.values[:, :count],
+            self.values[variables, :count],
             self.sites,
             self.times[:count],
             covariates=covariates,

@@ -47,7 +47,9 @@ READING = tuple(declared(ReadOptions))
 
 _FILES = Annotated[
     list[str] | None,
-    typer.Argument(metavar="FILE", help="netCDF, Zarr, CSV, TSV or xlsx.", show_default=False),
+    typer.Argument(
+        metavar="FILE", help="netCDF, GRIB, Zarr, CSV, TSV or xlsx.", show_default=False
+    ),
 ]
 
 
