@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks.fitting import PAPER_SIZE, lapack_seconds, ratio_row
 from benchmarks.report import Row, markdown
 from tests.support.browser import OWN_SERVE, PATIENCE_MS, launch, serving, settled
-from tests.support.fitting_page import pick, press, shown, wait_for_ellipses, workers
+from tests.support.fitting_page import pick, press, shown, turn_to, wait_for_ellipses, workers
 
 FITS = 3
 MEAN_TOLERANCE = 0.1  # of the final speed
@@ -23,17 +23,18 @@ _RECORD = """() => {
     const restart = () => Object.assign(window, {pressed: performance.now(), ellipses: []})
     document.addEventListener("click", restart, true)
     source.properties.data.change.connect(() => {
-        const {label, across} = source.data
+        const {label} = source.data
         if (label.length === 0 || label[0] === "Sliders") return
         const seconds = () => (performance.now() - window.pressed) / 1000
-        const stamp = () => window.ellipses.push([seconds(), label[0], [...across]])
+        const words = [0, 1, 2, 3].map((k) => source.data[`words${k}`][0])
+        const stamp = () => window.ellipses.push([seconds(), label[0], words])
         requestAnimationFrame(() => setTimeout(stamp))
     })
 }"""
 
 # The fit before may be stamped once more after the click, so a live ellipse must come first.
 _FINISHED = """() => window.ellipses.some(([, label]) => label === "Fit so far")
-    && window.ellipses.at(-1)[1] === "M3 fit\""""
+    && window.ellipses.at(-1)[1] === "M3, closed form\""""
 
 
 def _figures(texts: list[str]) -> np.ndarray:
@@ -71,6 +72,8 @@ def measure() -> list[Row]:
         settled(page)
         pick(page, "Data", PAPER_SIZE.name)
         shown(page, "size-line").filter(has_text=re.compile("5,500 values.*No wind")).wait_for()
+        turn_to(page, "Result")
+        wait_for_ellipses(page, ["Sliders"])
         # The spare worker warms up while a person chooses their data.
         while any(worker.cpu_percent(0.5) > 2 for worker in workers(server)):
             continue

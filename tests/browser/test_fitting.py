@@ -6,26 +6,29 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from benchmarks.visitor import Visitor, shows_its_field
 from explorer.sources.size_limits import MAX_UPLOAD_BYTES
 from support.browser import (
     OWN_SERVE,
+    accessibility_faults,
     download,
     drag_slider,
     open_tab,
-    plot_pixels,
     serving,
     settled,
     slider_value,
 )
 from support.fitting import HOSTILE
 from support.fitting_page import (
-    column,
+    button,
     control,
+    drawn,
     pick,
     press,
     shown,
+    turn_to,
     upload,
     wait_for_ellipses,
     workers,
@@ -37,20 +40,24 @@ expect = pytest.importorskip("playwright.sync_api", reason="Playwright is not in
 MERRA2 = "MERRA2_100.tavg1_2d_slv_Nx.19800104.SUB.nc"
 
 
-def test_one_click_fits_the_sample_and_a_second_fit_is_cancelled(open_app, server):
+def test_the_sample_is_fitted_and_the_fit_outlives_a_cancel_a_killed_worker_and_a_reload(
+    open_app, server
+):
     page = open_app()
     press(page, "Fit a sample")
-    expect(shown(page, "progress")).to_contain_text("Iteration")
+    page.locator("#samples").get_by_role("button").first.click()
     expect(shown(page, "fit-headline")).to_contain_text("agrees with the wind")
     expect(shown(page, "fit-headline")).to_contain_text("Synthetic")
-    expect(shown(page, "fit-details")).to_contain_text("±")
-    wait_for_ellipses(page, ["M3 fit"])
-    assert len(column(page, "wind cloud", "x")) == 12
+    expect(shown(page, "fit-velocities")).to_contain_text("±")
+    wait_for_ellipses(page, ["M3, closed form"])
     first = download(page, "Fit result (JSON)").read_text()
     assert json.loads(first)["converged"]
 
+    press(page, "Load into the sliders")
+    rho = json.loads(first)["model"]["rho"]
+    eventually(lambda: slider_value(page, "rho") == pytest.approx(rho, abs=0.002))
     pick(page, "Form", "Gaussian")
-    press(page, "Fit")
+    button(page, "Fit").dblclick(delay=250)
     wait_for_ellipses(page, ["Fit so far"])
     drag_slider(page, "u1", 0.55)
     wait_for_ellipses(page, ["Fit so far", "Sliders"])
@@ -60,62 +67,71 @@ def test_one_click_fits_the_sample_and_a_second_fit_is_cancelled(open_app, serve
     eventually(lambda: not all(worker.is_running() for worker in running))
 
     press(page, "Fit")
-    expect(shown(page, "progress")).to_contain_text("Iteration")
+    expect(shown(page, "progress")).to_contain_text("Starting the fit")
     for worker in workers(server):
         worker.kill()
     expect(shown(page, "fit-failure")).to_contain_text("The worker process stopped")
+
+    eventually(lambda: page.wait_for_timeout(50) or "data.form:gaussian" in page.url)
+    page.reload()
+    wait_for_ellipses(page, ["M3, closed form"])
+    expect(control(page, "Form").locator(":checked")).to_have_text("Gaussian")
     assert download(page, "Fit result (JSON)").read_text() == first
 
-    press(page, "Load into the sliders")
-    rho = json.loads(first)["model"]["rho"]
-    eventually(lambda: slider_value(page, "rho") == pytest.approx(rho, abs=0.002))
 
-    other = open_app("fit")
-    wait_for_ellipses(other, ["Sliders"])
-    upload(other, "fit.json", first.encode())
-    wait_for_ellipses(other, ["M3 fit"])
-    open_tab(other, "Diagnostics")
-    expect(shown(other, "diagnosis")).to_contain_text("the fitted mean")
-    press(other, "Correlation")
-    expect(shown(other, "diagnosis")).to_contain_text("The ring marks the peak")
-    settled(other)
-    assert "Synthetic" in download(other, "Figure (SVG)").read_text()
-
-
-def test_the_merra2_file_ends_with_an_ellipse_over_its_wind(open_app, server, real_data):
+def test_a_real_file_gives_a_map_of_motion_an_ellipse_and_a_verdict(open_app, server, real_data):
     shutil.copy(real_data / "merra2" / MERRA2, server.data_dir)
     page = open_app("fit")
-    wait_for_ellipses(page, ["Sliders"])
-    settled(page)
-    before = plot_pixels(page)
-    drag_slider(page, "u1", 0.55)
-    eventually(lambda: plot_pixels(page) != before)
-
     pick(page, "Data", MERRA2)
     expect(shown(page, "size-line")).to_contain_text("With one variable")
     press(page, "Fit")
-    expect(shown(page, "fit-headline")).to_contain_text("follows the wind")
-    wait_for_ellipses(page, ["M1 fit"])
-    assert len(column(page, "wind cloud", "x")) == 2
+    expect(shown(page, "fit-headline")).to_contain_text("M1")
+    drawn(page, "motion-map", "velocities")
     result = json.loads(download(page, "Fit result (JSON)").read_text())
-    assert result["wind"]["coverage"][0] > 0.95
-    np.testing.assert_allclose(result["velocity"]["mean_ms"], result["wind"]["mean_ms"], atol=4)
+    expect(shown(page, "fit-headline")).to_contain_text(result["wind"]["sentence"])
+    fitted, wind = (np.array(result[part]["mean_ms"]) for part in ("velocity", "wind"))
+    assert np.linalg.norm(fitted - wind) < 0.2 * np.linalg.norm(wind)
+    assert result["wind"]["carried_skill"][0] > 0.2
+    with xr.open_dataset(download(page, "Motion (netCDF)"), engine="netcdf4") as motion:
+        mapped = np.array([motion.u.mean(), motion.v.mean()])
+    assert np.linalg.norm(mapped - wind) < 0.2 * np.linalg.norm(wind)
+    assert accessibility_faults(page) == []
 
-    press(page, "Data and maps")
-    box = control(page, "Box: W, S, E, N").locator("input")
-    default = box.input_value()
-    eventually(lambda: column(page, "box", "xs"))
-    settled(page)
+    turn_to(page, "Map")
+    drawn(page, "map")
+    default = control(page, "Box").input_value()
+    press(page, "Draw box")
     area = page.locator("canvas:visible").first.bounding_box()
     x, y = area["x"] + area["width"] / 2, area["y"] + area["height"] / 2
-    page.mouse.move(x - 20, y - 20)
+    page.mouse.move(x - 40, y - 40)
     page.mouse.down()
-    page.mouse.move(x + 20, y + 20, steps=5)
+    page.mouse.move(x + 40, y + 40, steps=5)
     page.mouse.up()
-    expect(box).not_to_have_value(default)
-    west, south, east, north = map(float, box.input_value().split(","))
-    assert 0 < west < 15 < east < 30
-    assert 40 < south < 52.5 < north < 65
+    expect(control(page, "Box")).not_to_have_value(default)
+    west, south, east, north = map(float, control(page, "Box").input_value().split(","))
+    assert 5 < west < 15 < east < 25
+    assert 45 < south < 52.5 < north < 60
+
+
+def test_a_phone_and_a_keyboard_reach_every_control(open_app):
+    page = open_app("fit", "data.sample:jet", size=(390, 844), touch=True)
+    expect(shown(page, "size-line")).to_contain_text("values")
+    presses = 0
+    while not control(page, "Data").evaluate("(menu) => menu.matches(':focus')"):
+        page.keyboard.press("Tab")
+        presses += 1
+        assert presses < 9
+    for key in ("Enter", "Space", "ArrowDown"):
+        page.keyboard.press(key)
+        eventually(lambda: control(page, "Data").evaluate("(menu) => menu.matches(':open')"))
+        page.keyboard.press("Escape")
+    for part, last in {"Map": "Box", "Options": "Seed"}.items():
+        turn_to(page, part)
+        expect(control(page, last)).to_be_visible()
+        settled(page)
+        edges = "(parts) => parts.map((each) => each.getBoundingClientRect().right)"
+        assert max(shown(page, "control").evaluate_all(edges)) <= 390
+        assert accessibility_faults(page) == []
 
 
 def test_uploads_are_checked_and_their_names_stay_text_through_a_comparison(open_app, tmp_path):
@@ -126,25 +142,27 @@ def test_uploads_are_checked_and_their_names_stay_text_through_a_comparison(open
     with (tmp_path / "huge.nc").open("wb") as sparse:
         sparse.truncate(MAX_UPLOAD_BYTES + 1)
     page.locator("input[type=file]").first.set_input_files(sparse.name)
-    expect(page.locator(".notice")).to_contain_text("over the limit of 500 MB")
-    upload(page, "empty.nc4", b"")
-    expect(page.locator(".notice", has_text="That file is empty")).to_be_visible()
-    upload(page, "login.nc4", b"<!DOCTYPE html><html>Earthdata Login</html>")
+    expect(page.locator(".notice")).to_contain_text("the limit is 500")
+    upload(page, ("login.nc4", b"<!DOCTYPE html><html>Earthdata Login</html>"))
     expect(shown(page, "size-line")).to_contain_text("Cannot fit this")
-    expect(page.get_by_role("button", name="Fit", exact=True)).to_be_disabled()
+    expect(button(page, "Fit")).to_be_disabled()
+    expect(page.locator(".notice")).to_have_count(0)
 
-    constant = table.assign(**{HOSTILE: 1.0})
-    upload(page, "table.csv", constant.to_csv(index=False).encode())
+    upload(page, ("table.csv", table.assign(**{HOSTILE: 1.0}).to_csv(index=False).encode()))
     expect(shown(page, "size-line")).to_contain_text(HOSTILE)
-    upload(page, "table.csv", table.to_csv(index=False).encode())
+    upload(page, ("empty.nc4", b""), ("table.csv", table.to_csv(index=False).encode()))
     expect(shown(page, "size-line")).to_contain_text("100 values")
-    expect(control(page, "Variable")).to_contain_text(HOSTILE)
+    expect(page.locator(".notice")).to_contain_text("empty.nc4 is empty")
+    turn_to(page, "Contents")
+    expect(control(page, HOSTILE).locator(":checked")).to_have_text("Value")
+    assert accessibility_faults(page) == []
 
     open_tab(page, "Compare")
     press(page, "Compare")
     expect(shown(page, "comparison")).to_contain_text("By AIC")
     expect(shown(page, "comparison").locator("tbody tr")).to_have_count(2)
     wait_for_ellipses(page, ["M1"], "compare means")
+    assert accessibility_faults(page) == []
     press(page, "M5")
     expect(shown(page, "fit-headline")).to_contain_text("M5")
     assert page.locator('img[src="x"]').count() == 0

@@ -3,22 +3,40 @@
 import psutil
 
 
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True).locator("visible=true")
+
+
 def press(page, name):
-    page.get_by_role("button", name=name, exact=True).locator("visible=true").click()
+    button(page, name).click()
 
 
 def control(page, label):
-    labelled = page.locator("label").get_by_text(label, exact=True)
-    return page.locator(".MuiFormControl-root:visible").filter(has=labelled)
+    return page.locator(".control").get_by_label(label, exact=True).locator("visible=true")
 
 
 def pick(page, label, option):
-    control(page, label).get_by_role("combobox").click()
-    page.locator(".MuiMenuItem-root:visible", has_text=option).click()
+    """Choose the first option that holds those words."""
+    menu = control(page, label)
+    menu.select_option(menu.locator("option", has_text=option).first.get_attribute("value"))
+
+
+def enter(page, label, words):
+    control(page, label).fill(words)
+    control(page, label).press("Enter")
+
+
+def turn_to(page, part):
+    page.get_by_role("radio", name=part, exact=True).locator("visible=true").check()
 
 
 def shown(page, name):
     return page.locator(f".{name}:visible")
+
+
+def drawn(page, *figures):
+    for name in figures:
+        shown(page, name).locator("figure:not([aria-busy=true]) canvas").first.wait_for()
 
 
 def column(page, source, name):
@@ -36,9 +54,10 @@ def wait_for_ellipses(page, labels, source="wind means"):
     )
 
 
-def upload(page, name, content):
-    file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
-    page.locator("input[type=file]").first.set_input_files(file)
+def upload(page, *files):
+    """Each file is a name and its content."""
+    sent = [{"name": n, "mimeType": "application/octet-stream", "buffer": c} for n, c in files]
+    page.locator("input[type=file]:enabled").first.set_input_files(sent)
 
 
 def workers(server):

@@ -7,11 +7,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import panel as pn
-import panel_material_ui as mui
 
 from explorer.analysis.reproduce import command_line, python_lines
 from explorer.app.fitting.session import FitStore
-from explorer.app.fitting.widgets.form import Form, flexible, plot_box, segments
+from explorer.app.fitting.widgets.controls import Menu
 from explorer.app.shell.view import Download, View
 from explorer.sources.selecting.selection import Selection
 from explorer.sources.writing import netcdf_bytes
@@ -24,8 +23,8 @@ if TYPE_CHECKING:
     from explorer.app.shell.store import Store
 
 DATA_FILE = "selection.nc"
-# Figure 9 takes the height of the window, less the header and the bars above it.
-FIGURE_HEIGHT = "clamp(440px, min(100vh - 152px, 75vw), 1000px)"
+# A figure takes the height of the window, less the header and the bars above it.
+FIGURE_HEIGHT = "clamp(420px, 100vh - 172px, 1000px)"
 
 
 class FittingView(View):
@@ -36,7 +35,6 @@ class FittingView(View):
     def __init__(self, store: Store) -> None:
         super().__init__(store)
         self.fits = store.shared(FitStore)
-        self.form = Form(self.fits)
         self._ready = False
         self.fits.param.watch(self._changed, [name for name in self.fits.param if name != "name"])
         store.param.watch(self._changed, "dark")
@@ -54,8 +52,8 @@ class FittingView(View):
     def refresh(self) -> None:
         raise NotImplementedError
 
-    def tabs(self, *labels: str) -> mui.RadioButtonGroup:
-        tabs = segments(*labels)
+    def tabs(self, *labels: str) -> Menu:
+        tabs = Menu(self.store, kind="segments", label="Part", options=labels, align="center")
         tabs.param.watch(self._changed, "value")
         return tabs
 
@@ -77,15 +75,7 @@ class Panes:
 
 
 def page_of(*parts: Any) -> pn.Column:
-    return pn.Column(*parts, sizing_mode="stretch_width", margin=(4, 14, 0, 14))
-
-
-def tall_figure(figure: Any, basis: int, grow: int = 1) -> pn.Column:
-    figure.update(
-        sizing_mode="stretch_width",
-        styles={"height": FIGURE_HEIGHT, "flex": "none"},
-    )
-    return plot_box(figure, styles=flexible(basis, grow))
+    return pn.Column(*parts, sizing_mode="stretch_width", margin=(0, 4))
 
 
 def data_download(shown_data: ShownData | None) -> list[Download]:

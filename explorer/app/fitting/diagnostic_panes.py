@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 
     from explorer.analysis.request import Preparation
     from explorer.app.fitting.choosing.shown_data import ShownData
-    from explorer.app.fitting.session import FitStore, Fitted
+    from explorer.app.fitting.history import Fitted
+    from explorer.app.fitting.session import FitStore
     from explorer.plots.plate import Plate
     from kernels import Model
 

@@ -68,7 +68,7 @@ class DiagnosticsView(FittingView):
             return None
         if fits.fitted and fits.fitted.shown_data is shown_data:
             return Case(shown_data, fits.fitted.result.request.preparation, fits.fitted)
-        return Case(shown_data, fits.preview.choice.preparation, None)
+        return Case(shown_data, fits.choice.request.preparation, None)
 
     def refresh(self) -> None:
         fits, case = self.fits, self._case()

@@ -1,63 +1,38 @@
-"""Fit and wind: choose data, fit them, and see Figure 9."""
+"""Fit and wind: choose data on a large map, fit them, and check the fit against the wind."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import panel as pn
 
-from explorer.analysis.size import settings_for
-from explorer.analysis.wind import velocity_law
-from explorer.app.fitting.base_view import (
-    FIGURE_HEIGHT,
-    FittingView,
-    Panes,
-    data_download,
-    page_of,
-    reproduction,
-    tall_figure,
-)
+from explorer.app.fitting.base_view import FittingView, Panes, data_download, page_of, reproduction
 from explorer.app.fitting.choosing.choice import Choice
-from explorer.app.fitting.choosing.data_bar import SizeLine, data_select, upload_button
+from explorer.app.fitting.choosing.contents_pane import ContentsPane
+from explorer.app.fitting.choosing.data_bar import DataBar, SizeLine
 from explorer.app.fitting.choosing.selection_pane import SelectionPane
-from explorer.app.fitting.figures.wind_matrix import (
-    SLIDERS_COLOUR,
-    Overlay,
-    WindMatrix,
-    model_overlay,
-    truth_overlays,
-)
-from explorer.app.fitting.widgets import markup, result_text
-from explorer.app.fitting.widgets.form import button, flexible, wrapping
-from explorer.app.fitting.widgets.options_pane import main_options, options_pane
-from explorer.app.fitting.widgets.progress import ProgressCard
+from explorer.app.fitting.result_pane import ResultPane
+from explorer.app.fitting.widgets.estimates_file import estimates_table
+from explorer.app.fitting.widgets.form import wrapping
+from explorer.app.fitting.widgets.option_controls import OptionsPane, main_options
+from explorer.app.jobs import tasks
 from explorer.app.shell.view import Download
+from explorer.app.sliders.state import Sliders
 from explorer.sources.writing import csv_text
 
 if TYPE_CHECKING:
-    from explorer.app.fitting.choosing.shown_data import ShownData
-    from explorer.app.fitting.session import Fitted
     from explorer.app.lessons import LessonFit
+    from explorer.app.shell.scene import Scene
     from explorer.app.shell.store import Store
 
-FIGURE, DATA, OPTIONS = "Figure 9", "Data and maps", "More options"
-
-_INTRODUCTION = markup.joined(
-    [
-        markup.tag("h3", "Does the pattern move with the wind?"),
-        markup.tag(
-            "p",
-            "The grey cloud is the wind that blew at every site and step. An ellipse holds 95% of "
-            "a model's velocities; the orange one follows the sliders.",
-        ),
-        markup.tag(
-            "p",
-            "Press Fit to estimate the velocities from the field alone. The fit never sees the "
-            "wind, so the wind can test it.",
-        ),
-    ]
-)
+MAP, RESULT, CONTENTS, OPTIONS = "Map", "Result", "Contents", "Options"
+PANES: dict[str, Any] = {
+    MAP: SelectionPane,
+    RESULT: ResultPane,
+    CONTENTS: ContentsPane,
+    OPTIONS: OptionsPane,
+}
 
 
 class FitView(FittingView):
@@ -65,153 +40,85 @@ class FitView(FittingView):
 
     def __init__(self, store: Store) -> None:
         super().__init__(store)
-        fits = self.fits
-        self._matrix = WindMatrix(store)
-        self._progress = ProgressCard("fit")
-        self._size = SizeLine(fits)
-        self._selection: SelectionPane | None = None
-        self._described: Fitted | None = None
-        self._sliders_when_fitted = store.sliders
-        self._tabs = self.tabs(FIGURE, DATA, OPTIONS)
-        self._panes = Panes(
-            {
-                FIGURE: self._figure_pane,
-                DATA: self._data_pane,
-                OPTIONS: lambda: options_pane(self.form),
-            }
-        )
-        self._fit = button("Fit", self._start, variant="contained", size="medium", width=92)
-        self._cancel = button("Cancel", fits.cancel, color="error", size="medium", width=92)
-        self._failure = markup.pane("fit-failure")
-        self._headline = markup.pane("fit-headline", _INTRODUCTION)
-        self._details = markup.pane("fit-details")
-        self._load = button("Load into the sliders", self._load_into_sliders)
-        self._back = button("Show its figure", lambda: fits.adopt(fits.fitted))
+        self._bar = DataBar(self.fits, 690, partial(self._turn_to, MAP))
+        self._size = SizeLine(self.fits, fit=self._start)
+        self._tabs = self.tabs(*PANES)
+        self._made: dict[str, Any] = {}
+        self._panes = Panes({label: partial(self._make, label) for label in PANES})
+        self._opened, self._step = self.fits.opened, (store.scene.lesson, store.scene.step)
+        # A link with moved sliders and no data was made to show their ellipse over the wind.
+        about_sliders = store.scene.lesson or store.sliders != Sliders()
+        if self.fits.fitted or (about_sliders and not store.data_link):
+            self._turn_to(RESULT)
         self._layout = page_of(
-            wrapping(
-                data_select(fits, self.form),
-                upload_button(fits, "Upload", lambda: self._tabs.param.update(value=DATA)),
-                *main_options(self.form),
-                self._fit,
-                self._cancel,
-            ),
-            wrapping(self._tabs, self._size.text, self._size.offer, gap=14, margin=(0, 0, 6, 0)),
+            self._bar.layout,
+            wrapping(self._tabs, self._size.text, self._size.offers, gap=14, margin=(0, 0, 8, 0)),
             self._panes.layout,
         )
 
     def __panel__(self) -> pn.Column:
         return self._layout
 
-    def _figure_pane(self) -> pn.Row:
-        figure = tall_figure(self._matrix.figure, 500, 5)
-        card = pn.Column(
-            self._progress.layout,
-            self._failure,
-            self._headline,
-            wrapping(
-                self._load, self._back, upload_button(self.fits, "Open a result"), margin=(4, 0)
-            ),
-            self._details,
-            styles=flexible(370) | {"max-height": FIGURE_HEIGHT, "overflow": "hidden auto"},
-        )
-        return wrapping(figure, card, gap=14)
+    def _make(self, label: str) -> pn.Row:
+        self._made[label] = PANES[label](self.fits)
+        return self._made[label].layout
 
-    def _data_pane(self) -> pn.Row:
-        self._selection = SelectionPane(self.fits, self.form)
-        return self._selection.layout
+    def _turn_to(self, label: str) -> None:
+        self._tabs.value = label
 
-    def run_sample(self) -> None:
-        self._start(Choice.of_sample())
+    def show(self, scene: Scene, result: Any) -> None:
+        step, self._step = self._step, (scene.lesson, scene.step)
+        if scene.lesson and step != self._step:
+            self._turn_to(RESULT)
+        super().show(scene, result)
+
+    def run_sample(self, name: str | None = None) -> None:
+        self._start(Choice.of_sample(name))
 
     def run_lesson_fit(self, lesson_fit: LessonFit) -> None:
-        self._start(Choice.of_lesson(lesson_fit, self.store.sliders))
+        choice = Choice.of_lesson(lesson_fit, self.store.sliders)
+        if lesson_fit.run == "data":
+            self.fits.choose(choice)
+            self._turn_to(MAP)
+            return
+        self.fits.start(lesson_fit.run, choice)
+        self._turn_to(RESULT)
+        self._panes.show(RESULT)
+        self._made[RESULT].figure.local_fits = lesson_fit.local_fits
 
     def _start(self, choice: Choice | None = None) -> None:
-        self._tabs.value = FIGURE
         self.fits.start("fit", choice)
-
-    def _load_into_sliders(self) -> None:
-        result = self.fits.fitted.result
-        self.store.load_model(result.model, physical=result.data.physical)
+        self._turn_to(RESULT)
 
     def refresh(self) -> None:
-        fits = self.fits
-        if fits.fitted is not self._described:
-            self._described = fits.fitted
-            self._headline.object = result_text.headline(fits.fitted)
-            self._details.object = result_text.details(fits.fitted)
-            if fits.fitted.opened:
-                self._tabs.value = FIGURE
-        self._panes.show(self._tabs.value)
-        self.form.refresh()
+        if self._opened != self.fits.opened:
+            self._opened = self.fits.opened
+            self._turn_to(RESULT)
+        self._bar.show("Fit", self._start, main_options(self.fits))
         self._size.refresh()
-        blocked = not fits.loading and bool(fits.preview.problem)
-        self._fit.param.update(visible=not fits.activity, disabled=blocked)
-        self._cancel.visible = bool(fits.activity)
-        if self._tabs.value == DATA and self._selection:
-            self._selection.refresh()
-        if self._tabs.value == FIGURE:
-            self._refresh_card()
-            if fits.shown:
-                self._matrix.draw(fits.shown, self._overlays(fits.shown))
-
-    def _refresh_card(self) -> None:
-        fits, fitted = self.fits, self.fits.fitted
-        self._progress.show(fits.activity)
-        kept = "The previous result is kept." if fitted else ""
-        self._failure.object = markup.failure(fits.failure, kept)
-        self._load.visible = fitted is not None
-        self._headline.visible = bool(fitted or not fits.activity)
-        self._back.visible = bool(fitted and fitted.shown_data is not fits.shown)
-        # A result that is not the one in the figure steps back.
-        faded = {"opacity": "0.55" if fitted and (self._back.visible or fits.activity) else "1"}
-        self._headline.styles = self._details.styles = faded
-
-    def _overlays(self, shown_data: ShownData) -> list[Overlay]:
-        sliders, fit = self.store.sliders, self._fit_overlay(shown_data)
-        overlays = truth_overlays(shown_data, self.store.dark)
-        # A fit has the figure to itself until a slider moves.
-        if fit is None or (self.fits.activity and not self.fits.activity.step):
-            self._sliders_when_fitted = sliders
-        own = sliders.to_physical_model() if shown_data.physical else sliders.to_model()
-        law = velocity_law(own, shown_data.physical)
-        is_truth = shown_data.truth and shown_data.truth.to_dict() == own.to_dict()
-        if fit:
-            overlays.append(replace(fit, dash=()))
-        if law and not is_truth and (fit is None or sliders != self._sliders_when_fitted):
-            overlays.append(Overlay("Sliders", law, SLIDERS_COLOUR, (6, 4), 2.0))
-        return overlays
-
-    def _fit_overlay(self, shown_data: ShownData) -> Overlay | None:
-        activity, fitted = self.fits.activity, self.fits.fitted
-        if activity and activity.shown_data is shown_data and activity.step:
-            # The search passes through simpler models; the colour is that of the one to come.
-            settings = settings_for(activity.request.settings, len(shown_data.labels))
-            model, name = activity.step.model, settings.model
-            return model_overlay("Fit so far", model, shown_data.physical, name)
-        if fitted and fitted.shown_data is shown_data:
-            model = fitted.result.model
-            return model_overlay(f"{model.name} fit", model, shown_data.physical, model.name)
-        return None
+        self._panes.show(self._tabs.value)
+        self._made[self._tabs.value].refresh()
 
     def downloads(self) -> list[Download]:
-        files = []
-        if fitted := self.fits.fitted:
-            result = fitted.result
-            files = [
+        fits, label = self.fits, self._tabs.value
+        files = self._made[label].downloads() if label in (MAP, RESULT) else []
+        if fits.fitted:
+            result = fits.fitted.result
+            files += [
                 Download("Fit result (JSON)", "fit.json", result.to_json),
                 Download(
-                    "Estimates (CSV)",
-                    "estimates.csv",
-                    lambda: csv_text(result_text.estimates_table(result)),
+                    "Estimates (CSV)", "estimates.csv", lambda: csv_text(estimates_table(result))
                 ),
             ]
-        return files + data_download(self.fits.shown)
+        if fits.motion and (motion := fits.motion.dataset) is not None:
+            write = partial(fits.queue.readers.run, partial(tasks.motion_file, motion))
+            files.append(Download("Motion (netCDF)", "motion.nc", write))
+        return files + data_download(fits.shown)
 
     def code(self) -> str | None:
         fits = self.fits
-        if fits.fitted and fits.fitted.shown_data is fits.shown:
+        if fits.fitted:
             return reproduction(fits.fitted.result.request, fits.shown)
         if fits.loading or fits.preview.shown_data is None:
             return None
-        return reproduction(fits.preview.choice.request().stored(), fits.preview.shown_data)
+        return reproduction(fits.preview.choice.request, fits.preview.shown_data)

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from kernels.errors import InputError
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -39,6 +41,15 @@ class Lineup:
     labels: tuple[str, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class MotionMapped:
+    """The local fits of the values under `transform`, or why there are none."""
+
+    transform: str
+    dataset: xr.Dataset | None = None
+    problem: str = ""
+
+
 def _reporter(report: Report) -> Callable[[str, Progress], None]:
     stage, sent = ("", ""), 0.0
 
@@ -58,9 +69,26 @@ def _attributed(result: Result, request: Request) -> Result:
     return replace(result, request=named)
 
 
-def fit(request: Request, dataset: xr.Dataset, report: Report) -> Result:
+def map_motion(request: Request, dataset: xr.Dataset, report: Report) -> None:
+    from explorer.analysis.motion import estimate_motion
+
+    transform = request.preparation.transform
+    try:
+        report(MotionMapped(transform, estimate_motion(dataset, transform)))
+    except InputError as error:
+        report(MotionMapped(transform, problem=str(error)))
+
+
+def motion_file(motion: xr.Dataset) -> bytes:
+    """In a worker, since the netCDF library is not safe among the server's threads."""
+    return bytes(motion.to_netcdf(engine="netcdf4"))
+
+
+def fit(request: Request, dataset: xr.Dataset, report: Report, map_first: bool = False) -> Result:
     from explorer.analysis.fitting import run
 
+    if map_first:
+        map_motion(request, dataset, report)
     result = run(request.holding(dataset), partial(_reporter(report), ""))
     return _attributed(result, request)
 
@@ -86,11 +114,10 @@ def forecast(
 
 def rehearse(report: Report) -> None:
     """Load what a fit needs, compiled loops included, by running a small one."""
-    from explorer.analysis.fitting import run
     from explorer.analysis.options import make_request
     from explorer.sources.bundled import samples
 
     request = make_request(sample=next(iter(samples())))
     with request.open() as source:
-        selection = source.shrink(request.selection, REHEARSED_VALUES)
-    run(replace(request, selection=selection), report)
+        dataset = source.select(source.shrink(request.selection, REHEARSED_VALUES))
+    fit(request, dataset, report, map_first=True)

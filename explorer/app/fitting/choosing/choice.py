@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from explorer.analysis.request import Preparation, Request
+from explorer.analysis.options import FOR_REAL_GRIDS, all_options, make_request, with_options
+from explorer.analysis.request import Request
 from explorer.analysis.wind import velocity_law
 from explorer.app.sliders import simulation
 from explorer.sources import bundled, labelled
 from explorer.sources.selecting.selection import Selection
-from kernels.inference.settings import FitSettings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,69 +24,92 @@ if TYPE_CHECKING:
 Kind = Literal["simulated", "sample", "folder", "upload"]
 
 QUICK_CELLS = 14
+# The options that say how to fit, whatever the data.
+_PORTABLE = ("model", "nugget", "method", "likelihood", "procedure", "memory", "seed")
 
 
 @dataclass(frozen=True)
 class Choice:
-    """`names` are files, or one sample. A selection with no variables asks for the default one.
+    """A request, and where its files are. It never names a folder of the server.
 
-    The simulated field is that of `sliders`, thinned to at most `cells` a side. With
-    `follow`, the levels and the wind are to be made to suit a new choice of variables.
+    A selection with no variables asks for the default one. The simulated field is that of
+    `sliders`, thinned to at most `cells` a side. Two wishes wait until the files have been read:
+    `suit`, for the defaults of real grids if these are such, and `follow`, for levels and a wind
+    that go with a new choice of variables or files.
     """
 
     kind: Kind
-    names: tuple[str, ...] = ()
-    selection: Selection = field(default_factory=Selection)
-    preparation: Preparation = field(default_factory=Preparation)
-    settings: FitSettings = field(default_factory=FitSettings)
+    request: Request = field(default_factory=Request)
     sliders: Sliders | None = None
     cells: int = QUICK_CELLS
+    suit: bool = False
     follow: bool = False
 
     @classmethod
     def of_sample(cls, name: str | None = None) -> Choice:
-        sample = bundled.sample(name or next(iter(bundled.samples())))
-        preparation = Preparation(sample.transform, sample.remove_site_means)
-        return cls("sample", (sample.name,), sample.selection, preparation)
+        return cls("sample", make_request(sample=name or next(iter(bundled.samples()))), suit=True)
+
+    @classmethod
+    def of_files(cls, kind: Kind, *names: str) -> Choice:
+        return cls(kind, Request(files=names), suit=True)
 
     @classmethod
     def of_lesson(cls, lesson_fit: LessonFit, sliders: Sliders) -> Choice:
-        settings = FitSettings(
-            model=lesson_fit.model,
-            form=lesson_fit.form,
-            decay=lesson_fit.decay,
-            nugget=lesson_fit.nugget,
-        )
+        names = ("model", "form", "decay", "nugget", "coarsen")
+        options = {name: getattr(lesson_fit, name) for name in names}
         if lesson_fit.data == "simulated":
-            return cls("simulated", settings=settings, sliders=sliders)
-        choice = cls.of_sample(lesson_fit.data)
-        selection = choice.selection.replace(**dict(lesson_fit.selection or {}))
-        return replace(choice, selection=selection, settings=settings)
-
-    @classmethod
-    def of_request(cls, request: Request, kind: Kind) -> Choice:
-        names = (request.sample,) if request.sample else request.files
-        return cls(kind, names, request.selection, request.preparation, request.settings)
+            return cls("simulated", sliders=sliders).changed(**options)
+        ready = cls("sample", make_request(sample=lesson_fit.data))
+        return ready.changed(**options, **lesson_fit.selection)
 
     @property
-    def portable_settings(self) -> FitSettings:
-        """The settings, less those that make sense only for these data."""
-        return replace(self.settings, heights=None, time_origin=0.0, fixed={})
+    def names(self) -> tuple[str, ...]:
+        """The files, or the one sample."""
+        return (self.request.sample,) if self.request.sample else self.request.files
 
-    def request(self, dataset: xr.Dataset | None = None) -> Request:
-        """It names files but not their folder. With a loaded `dataset`, it holds that instead."""
-        request = Request(preparation=self.preparation, settings=self.settings)
-        if dataset is not None:
-            return request.holding(dataset)
-        if self.sliders is not None:
-            return request.holding(simulated_field(self.sliders, self.cells))
-        if self.kind == "sample":
-            return replace(request, sample=self.names[0], selection=self.selection)
-        return replace(request, files=self.names, selection=self.selection)
+    @property
+    def title(self) -> str:
+        if self.request.sample:
+            return bundled.sample(self.request.sample).title
+        first, *others = (name.rpartition("/")[2] for name in self.names or ["No file"])
+        return f"{first} and {len(others)} more" if others else first
+
+    @property
+    def selection(self) -> Selection:
+        return self.request.selection
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return all_options(self.request)
+
+    def changed(self, **options: Any) -> Choice:
+        """An option set by hand is not overruled by a default that is still to come."""
+        suit = self.suit and not options.keys() & FOR_REAL_GRIDS.keys()
+        return replace(self, request=with_options(self.request, options), suit=suit)
+
+    def selecting(self, selection: Selection) -> Choice:
+        return replace(self, request=replace(self.request, selection=selection))
+
+    def with_files(self, names: tuple[str, ...]) -> Choice:
+        """More files keep the selection. Without one that it may rest on, it starts again."""
+        choice = replace(self, request=replace(self.request, files=tuple(dict.fromkeys(names))))
+        if set(names) >= set(self.names):
+            return replace(choice, follow=True)
+        return choice.selecting(Selection(reading=self.selection.reading))
+
+    def fitted_like(self, other: Choice) -> Choice:
+        options = other.options
+        return self.changed(**{name: options[name] for name in _PORTABLE})
+
+    def complete_request(self) -> Request:
+        """The request, holding the simulated field if that is the choice."""
+        if self.sliders is None:
+            return self.request
+        return self.request.holding(simulated_field(self.sliders, self.cells))
 
 
 def request_for(lesson_fit: LessonFit, sliders: Sliders) -> Request:
-    return Choice.of_lesson(lesson_fit, sliders).request()
+    return Choice.of_lesson(lesson_fit, sliders).complete_request()
 
 
 def simulated_field(sliders: Sliders, cells: int) -> xr.Dataset:
@@ -106,4 +129,4 @@ def simulated_field(sliders: Sliders, cells: int) -> xr.Dataset:
     draws = law.draw(shape[1] * shape[2], sliders.seed).T
     return dataset.assign(
         wind_u=(dims, draws[0::2].reshape(shape)), wind_v=(dims, draws[1::2].reshape(shape))
-    )
+    ).assign_attrs(wind_is_drawn=1)

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
 
-import panel_material_ui as mui
-
-from explorer.analysis.size import settings_for
+from explorer.analysis.options import AS_IN_THE_PAPER, FOR_REAL_GRIDS
+from explorer.analysis.spelling import for_app
 from explorer.app.fitting.choosing.choice import Choice, Kind
-from explorer.app.fitting.choosing.preview import name_of
+from explorer.app.fitting.choosing.session_files import LARGE_UPLOAD_REMEDY
 from explorer.app.fitting.choosing.shown_data import labelled_title
 from explorer.app.fitting.widgets import markup
-from explorer.app.fitting.widgets.form import FIELD, Form, button, flexible
+from explorer.app.fitting.widgets.controls import Control, Controls
+from explorer.app.fitting.widgets.form import flexible, wrapping
 from explorer.app.fitting.widgets.progress import activity_in_words
-from explorer.app.shell.upload import file_input
+from explorer.app.fitting.widgets.upload import Upload
 from explorer.sources import bundled
 from explorer.sources.size_limits import MAX_UPLOAD_BYTES
+from kernels.options import keywords
 
 if TYPE_CHECKING:
     from explorer.app.fitting.session import FitStore
@@ -25,75 +26,139 @@ if TYPE_CHECKING:
 Origin = tuple[Kind, tuple[str, ...]]
 
 
-def data_select(fits: FitStore, form: Form) -> mui.Select:
-    def options() -> dict[str, Any]:
-        found: dict[str, Origin] = {"Simulated field, from the sliders": ("simulated", ())}
+class DataBar:
+    """Data, Upload, and a view's own controls, which want `basis` pixels.
+
+    `changed` hears of each new set of data.
+    """
+
+    def __init__(
+        self, fits: FitStore, basis: int, changed: Callable[[], object] = lambda: None
+    ) -> None:
+        self._fits, self._changed, store = fits, changed, fits.store
+        stretch = {"sizing_mode": "stretch_width"}
+        self._data = Controls(
+            store, "bar", styles=flexible(200, 3) | {"max-width": "560px"}, **stretch
+        )
+        self._own = Controls(store, "bar", styles=flexible(basis), **stretch)
+        upload = Upload(
+            store,
+            lambda files: fits.receive(files, changed),
+            lambda reason: store.notify(reason, "error"),
+            MAX_UPLOAD_BYTES,
+            LARGE_UPLOAD_REMEDY,
+            label="Upload",
+        )
+        self.layout = wrapping(self._data, upload, self._own, margin=(0, 0, 8, 0))
+
+    def show(self, verb: str, run: Callable[[], object], options: Sequence[Control] = ()) -> None:
+        """Cancel has a place of its own, so that a second press of the other cannot land on it."""
+        fits, choice = self._fits, self._fits.choice
+        blocked = not fits.loading and bool(fits.preview.problem)
+        origin = (choice.kind, choice.names)
+        self._data.show([Control("menu", "Data", self._open, origin, self._origins())])
+        self._own.show(
+            [
+                *options,
+                Control("button", verb, run, look="primary", disabled=blocked),
+                Control("button", "Cancel", fits.cancel, disabled=not fits.activity),
+            ]
+        )
+
+    def _origins(self) -> dict[tuple[str, str], Origin]:
+        fits, choice = self._fits, self._fits.choice
+        found: dict[tuple[str, str], Origin] = {}
+        if choice.kind in ("folder", "upload") and len(choice.names) != 1:
+            found["", choice.title] = (choice.kind, choice.names)
+        found |= {("Uploaded", name): ("upload", (name,)) for name in fits.session_files.uploads}
         for sample in bundled.samples().values():
             title = labelled_title(sample.title, sample.synthetic)
-            found[title if sample.synthetic else f"Sample: {title}"] = ("sample", (sample.name,))
-        found |= {f"Uploaded: {name}": ("upload", (name,)) for name in fits.session_files.uploads}
-        found |= {f"Folder: {name}": ("folder", (name,)) for name in fits.listing}
-        choice = fits.choice
-        if choice.kind in ("folder", "upload") and len(choice.names) != 1:
-            found[name_of(choice)] = (choice.kind, choice.names)
-        return {"options": found, "searchable": len(found) > 15}
+            found["Samples", title] = ("sample", (sample.name,))
+        found["Samples", "Simulated field, from the sliders"] = ("simulated", ())
+        return found | {("Data folder", name): ("folder", (name,)) for name in fits.listing}
 
-    def opened(choice: Choice, origin: Origin) -> Choice:
+    def _open(self, origin: Origin) -> None:
         kind, names = origin
-        fresh = Choice.of_sample(names[0]) if kind == "sample" else Choice(kind, names)
-        return replace(fresh, settings=choice.portable_settings)
-
-    select = mui.Select(label="Data", styles=flexible(260, 4) | {"max-width": "560px"}, **FIELD)
-    select.param.watch(lambda event: fits.list_folder() if event.new else None, "dropdown_open")
-    return form.bind(select, lambda choice: (choice.kind, choice.names), opened, options)
-
-
-def upload_button(
-    fits: FitStore, label: str, then: Callable[[], object] = lambda: None
-) -> mui.FileInput:
-    """Takes data files or a saved result, whichever it is given."""
-    remedy = "Cut out a region first, or use the server's data folder."
-    widget = file_input(fits.store, label, MAX_UPLOAD_BYTES, remedy, multiple=True)
-
-    def received(event: Any) -> None:
-        if event.new:
-            files = list(zip(widget.filename, event.new, strict=True))
-            widget.clear()
-            fits.receive(files, then)
-
-    widget.param.watch(received, "value")
-    return widget
+        fresh = Choice.of_sample(names[0]) if kind == "sample" else Choice.of_files(kind, *names)
+        self._fits.choose(fresh.fitted_like(self._fits.choice))
+        self._fits.store.sliders_wanted = kind == "simulated"
+        self._changed()
 
 
 class SizeLine:
-    """The number of values and the likely time, or why there can be no fit and what would do."""
+    """What will be fitted and the likely time, or why there can be no fit and what would do."""
 
-    def __init__(self, fits: FitStore, prefix: str = "") -> None:
-        self._fits, self._prefix = fits, prefix
+    def __init__(
+        self, fits: FitStore, prefix: str = "", fit: Callable[[Choice], object] | None = None
+    ) -> None:
+        self._fits, self._prefix, self._fit = fits, prefix, fit
         self.text = markup.pane("size-line", styles=flexible(280), align="center")
-        self.offer = button("Take a part that fits", self._accept, visible=False)
-
-    def _accept(self) -> None:
-        self._fits.amend(selection=self._fits.preview.size.offer)
+        self.offers = Controls(fits.store, align="center")
 
     def refresh(self) -> None:
-        preview, loading, activity = self._fits.preview, self._fits.loading, self._fits.activity
-        self.offer.visible = bool(not loading and preview.size and preview.size.offer)
-        if loading:
-            self.text.object = markup.muted("Reading the data…")
-        elif activity and activity.shown_data is preview.shown_data and not preview.problem:
-            self.text.object = markup.muted(activity_in_words(activity))
-        elif preview.problem:
-            where = " More files and reading options are under Data and maps."
-            words = preview.problem + where * (
-                preview.contents is None and preview.shown_data is None
+        self.text.object = self._words()
+        if not self._fits.loading:
+            self.offers.show([self._smaller(), self._other_defaults()])
+
+    def _words(self) -> markup.Html:
+        fits, preview, activity = self._fits, self._fits.preview, self._fits.activity
+        if fits.loading:
+            return markup.muted("Reading the data…")
+        running = markup.Html()
+        if activity and activity.shown_data not in (None, preview.shown_data):
+            whose = f"{activity.shown_data.title}, {activity.shown_data.when}"
+            running = markup.muted(f"Still at work on other data: {whose}.")
+        elif activity and not preview.problem:
+            return markup.muted(activity_in_words(activity))
+        if preview.problem:
+            return markup.joined(
+                [markup.callout("Cannot fit this.", preview.problem, "bad"), running]
             )
-            self.text.object = markup.callout("Cannot fit this.", words, "bad")
-        else:
-            shown_data, settings = preview.shown_data, preview.choice.settings
-            words = [self._prefix + preview.size.message]
-            if settings_for(settings, len(shown_data.labels)).model != settings.model:
-                words.append(f"With one variable, {settings.model} is M1.")
-            if not shown_data.cloud:
-                words.append("No wind.")
-            self.text.object = markup.muted(" ".join(words))
+        shown_data, settings = preview.shown_data, preview.choice.request.settings
+        words = [f"{preview.cells[0].upper()}{preview.cells[1:]}."] if preview.cells else []
+        words.append(self._prefix + preview.size.message)
+        if (model := settings.for_variables(len(shown_data.labels)).model) != settings.model:
+            words.append(f"With one variable, {settings.model} is {model}.")
+        if not shown_data.cloud:
+            words.append("No wind.")
+        return markup.joined([markup.muted(" ".join(words)), running])
+
+    def _smaller(self) -> Control | None:
+        fits, size = self._fits, self._fits.preview.size
+        if not (size and size.offer):
+            return None
+        take = partial(fits.choose, fits.choice.selecting(size.offer))
+        return Control("button", "Take a part that fits", take, look="offer")
+
+    def _other_defaults(self) -> Control | None:
+        choice, preview = self._fits.choice, self._fits.preview
+        if not (self._fit and preview.contents and preview.contents.real_grid) or preview.problem:
+            return None
+        label, options = "Fit as in the paper", AS_IN_THE_PAPER
+        if choice.changed(**options) == choice:
+            label, options = "Fit as suits real data", FOR_REAL_GRIDS
+        return Control(
+            "button",
+            label,
+            partial(self._fit, choice.changed(**options)),
+            help=for_app(keywords(options)),
+            # Or a second press would undo the first.
+            disabled=bool(self._fits.activity),
+        )
+
+
+def companion_buttons(fits: FitStore, take: Callable[[Choice], object]) -> list[Control]:
+    """One for each set of files that goes with the chosen ones."""
+    fits.survey()
+    choice = fits.choice
+    return [
+        Control(
+            "button",
+            companion.label,
+            partial(take, choice.with_files((*choice.names, *companion.names))),
+            help=", ".join(companion.names),
+            look="offer",
+            key=f"{companion.kind} {companion.names}",
+        )
+        for companion in (fits.inventory.companions if fits.inventory and not fits.loading else ())
+    ]

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from explorer.analysis.compare import Comparison, open_saved
+from explorer.analysis.comparison import Comparison, open_saved
 from explorer.analysis.prepare import prepare
 from explorer.analysis.result import Result
 from explorer.app.fitting.choosing.choice import Choice, Kind
-from explorer.app.fitting.choosing.preview import Preview, look, name_of
+from explorer.app.fitting.choosing.preview import look
 from explorer.app.fitting.choosing.shown_data import ShownData
 from explorer.sources import bundled
 from kernels.errors import InputError
@@ -26,7 +28,7 @@ class Reopened:
     saved: Result | Comparison
     request: Request
     shown_data: ShownData
-    preview: Preview | None = None
+    choice: Choice | None = None  # None if the data are out of reach
 
 
 def is_saved(filename: str, content: bytes) -> bool:
@@ -34,9 +36,9 @@ def is_saved(filename: str, content: bytes) -> bool:
 
 
 def reopen(
-    filename: str, content: bytes, session_files: SessionFiles, max_values: int | None
+    filename: str, content: bytes, session_files: SessionFiles, known: Sequence[ShownData]
 ) -> Reopened:
-    saved = open_saved(content)
+    saved = session_files.readers.run(partial(open_saved, content))
     results = (
         [saved] if isinstance(saved, Result) else [e.result for e in saved.entries if e.result]
     )
@@ -48,10 +50,10 @@ def reopen(
     if request.sample in bundled.samples():
         kinds = ("sample",)
     for kind in kinds:
-        choice = Choice.of_request(request, kind)
-        preview, name = look(choice, session_files, None, max_values), name_of(choice)
+        choice = Choice(kind, request)
+        preview, name = look(choice, session_files, None, known=known), choice.title
         if preview.shown_data and not preview.problem and _same_data(preview.shown_data, result):
-            return Reopened(saved, request, preview.shown_data, preview)
+            return Reopened(saved, request, preview.shown_data, preview.choice)
     return Reopened(saved, request, ShownData.of_result(name, result))
 
 

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from explorer.analysis.wind import wind_vectors
-from explorer.app.fitting.figures.cloud import Cloud, shade
+from explorer.plots.cloud import MAX_DRAWN_VARIABLES, Cloud, shade
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from explorer.analysis.result import Result
+    from explorer.app.jobs.tasks import MotionMapped
     from kernels import Model
-
-MAX_DRAWN_VARIABLES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +23,8 @@ class ShownData:
     """One loaded selection. A fit is drawn only over the very data that it was made from.
 
     `dataset` is None for a saved result whose files are out of reach; `truth` is the model behind
-    a simulated field.
+    a simulated field. Two readings with one `key` give the same data. `motions` holds the maps
+    made so far, by transform.
     """
 
     name: str
@@ -35,9 +35,13 @@ class ShownData:
     cloud: Cloud | None
     dataset: xr.Dataset | None = None
     truth: Model | None = None
+    key: object = None
+    motions: dict[str, MotionMapped] = field(default_factory=dict)
 
     @classmethod
-    def of_dataset(cls, name: str, dataset: xr.Dataset, truth: Model | None = None) -> ShownData:
+    def of_dataset(
+        cls, name: str, dataset: xr.Dataset, truth: Model | None = None, key: object = None
+    ) -> ShownData:
         stamps = dataset["stamp"].values
         return cls(
             name=name,
@@ -48,6 +52,7 @@ class ShownData:
             cloud=_cloud(wind_vectors(dataset)),
             dataset=dataset,
             truth=truth,
+            key=key,
         )
 
     @classmethod
@@ -67,6 +72,16 @@ class ShownData:
             return f"t = {first} to {last}"
         same_day = " " in first and first.split()[0] == last.split()[0]
         return f"{first} to {last.split()[-1] if same_day else last}"
+
+    @property
+    def mappable(self) -> bool:
+        """Whether to map the motion: a simulated field has one velocity, and no wind to map."""
+        return self.dataset is not None and "grid_shape" in self.dataset.attrs and not self.truth
+
+    @property
+    def n_bytes(self) -> int:
+        held = [self.dataset, *(motion.dataset for motion in self.motions.values())]
+        return sum(dataset.nbytes for dataset in held if dataset is not None)
 
     @property
     def cloud_name(self) -> str:

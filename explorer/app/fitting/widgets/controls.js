@@ -72,6 +72,10 @@ const KINDS = {
       if (value != null) input.setAttribute("aria-pressed", value)
     }}
   },
+  note({label}) {
+    const input = html("div", {}, label)
+    return {input, parts: input, update() {}}
+  },
   heading({label}) {
     const input = html("h2", {}, label)
     return {input, parts: input, update() {}}

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import param
 
-from explorer.app.fitting.widgets.markup import in_page_terms
+from explorer.analysis.spelling import for_app
 from explorer.app.shell.component import Component, joined
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
     from explorer.app.shell.store import Store
 
-Kind = Literal["menu", "several", "segments", "text", "tick", "button", "heading"]
+Kind = Literal["menu", "several", "segments", "text", "tick", "button", "heading", "note"]
 # A label, or a heading and the label under it.
 Options = Mapping[str, Any] | Mapping[tuple[str, str], Any]
 
@@ -87,7 +87,7 @@ class Control:
 
 
 class Controls(Component):
-    """A group, laid out as a "row", "column" or "list". A refusal shows under its control."""
+    """A group: a "row", "bar", "column" or "list". A refusal shows under its control."""
 
     described = param.List(doc="What the browser needs to know of each control.")
     arrangement = param.String(doc="A class of controls.css.")
@@ -107,6 +107,7 @@ class Controls(Component):
     def show(self, controls: Iterable[Control | None]) -> None:
         self._controls = {control.identity: control for control in controls if control}
         described = [control.described() for control in self._controls.values()]
+        self.visible = bool(described)
         if described != self.described:
             self.param.update(described=described, refusal=[])
 
@@ -118,17 +119,18 @@ class Controls(Component):
             if control and not control.disabled:
                 control.obey(sent)
         except InputError as error:
-            self.refusal = [identity, in_page_terms(str(error))]
+            self.refusal = [identity, for_app(str(error))]
 
 
 class Menu(Controls):
-    """One drop-down that keeps its own `value`, for a view that watches it."""
+    """One drop-down, or row of segments, that keeps its own `value`, for a view that watches it."""
 
     label = param.String(precedence=-1)
     options = param.Parameter(default=(), precedence=-1, doc="Values, or a dict of them by label.")
     value = param.Parameter(precedence=-1)
+    kind = param.Selector(objects=["menu", "segments"], precedence=-1)
 
-    _rename = dict.fromkeys(["label", "options", "value"])
+    _rename = dict.fromkeys(["label", "options", "value", "kind"])
 
     def __init__(self, store: Store, **params: Any) -> None:
         super().__init__(store, "column", **params)
@@ -141,7 +143,7 @@ class Menu(Controls):
         if options and self.value not in options.values():
             self.value = next(iter(options.values()))
         chosen = Control(
-            "menu", self.label, lambda v: self.param.update(value=v), self.value, options
+            self.kind, self.label, lambda v: self.param.update(value=v), self.value, options
         )
         self.show([chosen if options else None])
 

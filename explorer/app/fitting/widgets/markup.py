@@ -1,65 +1,43 @@
 """The few kinds of HTML that the fitting views show. Every piece of text is escaped here."""
 
-import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
 import panel as pn
 
+from explorer.analysis.spelling import for_app
+
 CANCELLED = "Cancelled."
 
 STYLE = """
 :host { color: var(--ink); font-size: 13px; line-height: 1.4; overflow-wrap: anywhere; }
-h3 { font-size: 15px; font-weight: 500; margin: 0; }
+h2, h3 { font-size: 15px; font-weight: 500; margin: 0; }
 h4, summary { font-size: 13px; font-weight: 500; margin: 10px 0 2px; }
 summary { cursor: pointer; }
 p { margin: 3px 0; }
 .muted { color: var(--muted); }
-h3 + .muted + .muted { margin-top: -3px; }
+h2 + .muted + .muted { margin-top: -3px; }
 .good { --tone: var(--good); } .warn { --tone: var(--warn); } .bad { --tone: var(--bad); }
 .callout { border-left: 3px solid var(--tone, var(--accent)); border-radius: 0 6px 6px 0;
   background: var(--raised); padding: 6px 10px; margin: 6px 0; }
 .callout b { color: var(--tone, var(--accent)); font-weight: 500; }
 table { width: 100%; border-collapse: collapse; margin: 4px 0; font-variant-numeric: tabular-nums; }
 th, td { padding: 2px 0 2px 8px; text-align: right; border-bottom: 1px solid var(--line); }
+.scrolls { overflow-x: auto; }
 th { font-weight: 400; }
 thead th { color: var(--muted); vertical-align: bottom; overflow-wrap: normal; }
 td { white-space: nowrap; }
 th:first-child { text-align: left; padding-left: 0; }
 td b { color: var(--accent); font-weight: 700; }
+svg { display: block; width: 100%; height: 70px; overflow: visible; }
+polyline { fill: none; stroke: var(--accent); stroke-width: 2; vector-effect: non-scaling-stroke; }
+.tight { font-size: 12.5px; }
+.tight th, .tight td { padding-left: 5px; }
 .tight th { white-space: nowrap; }
 .roomy th, .roomy td { padding-top: 7px; padding-bottom: 7px; font-size: 14px; }
 .roomy tbody th { white-space: nowrap; }
 """
-
-
-_CONTROLS = {
-    "var": "Variable",
-    "level": "Levels",
-    "wind": "Wind",
-    "bbox": "Box",
-    "start": "Start",
-    "steps": "Steps",
-    "every": "Every k-th step",
-    "covariate": "Covariates",
-    "date-order": "Date order",
-    "decimal": "Decimal mark",
-    "encoding": "Encoding",
-    "sheet": "Sheet",
-    "wind-unit": "Wind unit",
-    "time-unit": "Time unit",
-    "likelihood": "Likelihood",
-}
-
-
-def in_page_terms(message: str) -> str:
-    """Messages are written for the command line. Here a flag is a control with a label."""
-
-    def control(flag: re.Match[str]) -> str:
-        return f"“{_CONTROLS[flag[1]]}”{' ' * bool(flag[2])}" if flag[1] in _CONTROLS else flag[0]
-
-    return re.sub(r"--([a-z]+(?:-[a-z]+)?)(=?)", control, message)
 
 
 class Html(str):
@@ -76,14 +54,12 @@ def joined(children: Iterable[str]) -> Html:
 
 
 def muted(words: str) -> Html:
-    return tag("p", in_page_terms(words), class_="muted")
+    return tag("p", for_app(words), class_="muted")
 
 
 def callout(headline: str, words: str, tone: str = "") -> Html:
     role = "alert" if tone == "bad" else "status"
-    return tag(
-        "div", tag("b", headline), " ", in_page_terms(words), class_=f"callout {tone}", role=role
-    )
+    return tag("div", tag("b", headline), " ", for_app(words), class_=f"callout {tone}", role=role)
 
 
 def failure(reason: str, consolation: str = "") -> Html:
@@ -102,7 +78,9 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], style: str = ""
 
     head = tag("tr", *(tag("th", header, scope="col") for header in headers))
     body = tag("tbody", *(line(*row) for row in rows))
-    return tag("table", tag("thead", head), body, class_=style)
+    whole = tag("table", tag("thead", head), body, class_=style)
+    # It scrolls sideways on a phone, and what scrolls must be within the keyboard's reach.
+    return tag("div", whole, class_="scrolls", tabindex="0")
 
 
 def number(value: float | None, spec: str) -> str:

@@ -12,22 +12,11 @@ from explorer.analysis.wind import velocity_law
 from explorer.app.fitting.widgets.markup import Html, callout, joined, muted, number, table, tag
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from explorer.analysis.result import Estimate, Result
-    from explorer.app.fitting.session import Fitted
+    from explorer.app.fitting.history import Fitted
+    from explorer.app.jobs.tasks import MotionMapped
     from kernels import Model
 
-_VERDICTS = {
-    "agrees": ("Match.", "good"),
-    "too_wide": ("Right mean, too wide.", "warn"),
-    "too_narrow": ("Right mean, too narrow.", "warn"),
-    "partly": ("Partial match.", "warn"),
-    "disagrees": ("No match.", "bad"),
-    "calm": ("Too calm to tell.", "warn"),
-    "unconverged": ("No verdict.", "bad"),
-    "no_velocity": ("No velocity.", ""),
-}
 _SYMBOLS = {
     "rho": "Correlation ρ",
     "range": "Range a",
@@ -46,40 +35,38 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
-def kind_of(result: Result) -> str:
-    if result.model.name == "M5":
-        return "M5"
-    decay = " with decay" if result.request.settings.decay else ""
-    return f"{result.model.name}, {result.model.form} form{decay}"
-
-
 def headline(fitted: Fitted) -> Html:
     """What was fitted to what, and the verdict."""
-    result, shown_data = fitted.result, fitted.shown_data
-    parts = [tag("h3", kind_of(result)), muted(shown_data.title), muted(shown_data.when)]
-    if not result.converged and result.optimised:
-        parts.append(callout("Not converged.", result.message, "bad"))
-    if result.wind:
-        words, tone = _VERDICTS[result.wind.verdict]
-        sentence = result.wind.sentence
+    result, shown_data, wind = fitted.result, fitted.shown_data, fitted.result.wind
+    parts = [tag("h2", result.name), muted(shown_data.title), muted(shown_data.when)]
+    if wind:
+        sentence = wind.sentence
         if shown_data.truth:
             sentence = re.sub(
                 r"\bwind\b", "truth", sentence.replace("% of the wind", "% of the draws")
             )
-        parts.append(callout(words, sentence, tone))
-        if result.wind.verdict == "too_wide" and not (
-            result.request.settings.decay or shown_data.truth
-        ):
-            parts.append(muted("A pattern that fades widens it. Try the Gaussian form with Decay."))
+        parts.append(callout(f"{wind.headline}.", sentence, wind.tone))
+    elif not result.has_pattern:
+        words = "The fit does no better than independent noise, so its velocity means nothing."
+        parts.append(callout("No pattern.", words, "bad"))
     else:
         parts.append(callout("No wind.", "These data have none to check the fit against."))
+    if not result.converged and result.optimised:
+        parts.append(callout("", result.message, "bad"))
     return joined(parts)
+
+
+def motion_summary(motion: MotionMapped) -> Html:
+    if motion.dataset is None:
+        return callout("No map of motion.", motion.problem)
+    attrs = motion.dataset.attrs
+    return joined(map(muted, [attrs["summary"], *attrs.get("notes", "").splitlines()]))
 
 
 def details(fitted: Fitted) -> Html:
     result, truth = fitted.result, fitted.shown_data.truth
     settings = result.request.settings
-    star = "*" if settings.procedure == "multistep" else ""
+    star = result.star
     facts = [
         f"{settings.method.upper()} {number(result.loglik, ',.1f')} ({result.likelihood}), "
         f"AIC{star} {number(result.aic, ',.1f')}, BIC{star} {number(result.bic, ',.1f')}; "
@@ -106,7 +93,7 @@ def details(fitted: Fitted) -> Html:
     ]
     return joined(
         [
-            _velocities(result, truth),
+            _checks(result, bool(truth)),
             table(headers, sorted(named, key=lambda row: not row[0].startswith("Correlation"))),
             *map(muted, [*facts, *result.notes]),
             tag("details", tag("summary", "Every parameter, as in the file"), table(headers, raw)),
@@ -114,17 +101,18 @@ def details(fitted: Fitted) -> Html:
     )
 
 
-def _velocities(result: Result, truth: Model | None) -> Html:
+def velocities(fitted: Fitted) -> Html:
     """One column of fit and one of wind for each variable."""
-    fit, wind = result.velocity, result.wind
+    result, truth = fitted.result, fitted.shown_data.truth
+    fit = result.velocity
     if fit is None:
         return Html()
     count = result.model.n_variables
     spec = ".1f" if result.data.physical else ".3f"
     law = velocity_law(truth, physical=False) if truth else None
-    other: Any = law or wind
+    other: Any = law or result.wind
 
-    headers = [f"Velocity{' (m/s)' if result.data.physical else ''}"]
+    headers = ["m/s" if result.data.physical else "Velocity"]
     for index in range(count):
         mark = str(index + 1).translate(_SUBSCRIPTS) if count > 1 else ""
         headers += [f"Fit{mark}", *([f"{'Truth' if law else 'Wind'}{mark}"] if other else [])]
@@ -133,27 +121,37 @@ def _velocities(result: Result, truth: Model | None) -> Html:
         for offset, side in enumerate(("east", "north")):
             row = [f"{title} {side}"]
             for component in range(offset, 2 * count, 2):
-                error = getattr(fit, f"{name}_se")[component]
-                cell = number(getattr(fit, name)[component], spec)
-                row.append(cell if error is None else f"{cell} ± {error:{spec}}")
+                row.append(fit.text(name, component).replace("-", "−"))
                 row += [number(getattr(other, name)[component], spec)] if other else []
             rows.append(row)
-    parts = [table(headers, rows, "tight")]
-    if wind and wind.coverage:
-        checks = {
-            "Inside the 95% region": (wind.coverage, ".0%", ""),
-            "Error in mean speed": (wind.speed_error, f"+{spec}", " m/s" * result.data.physical),
-            "Error in direction": (wind.direction_error, "+.0f", "°"),
-            "Ratio of spreads": (wind.spread_ratio, ".2f", ""),
-        }
-        names = [str(i + 1) for i in range(count)] if count > 1 else [""]
-        rows = [
-            [title, *(number(v, form) + unit * (v is not None) for v in values or ())]
-            for title, (values, form, unit) in checks.items()
-        ]
-        against = f"Against the {'truth' if law else 'wind'}"
-        parts.append(table([against, *(name and f"Variable {name}" for name in names)], rows))
-    return joined(parts)
+    return table(headers, rows, "tight")
+
+
+def _checks(result: Result, of_truth: bool) -> Html:
+    wind, physical = result.wind, result.data.physical
+    if wind is None:
+        return Html()
+    checks = {
+        "Inside the 95% region": (wind.coverage, ".0%", ""),
+        "Error in mean speed": (
+            wind.speed_error,
+            *(("+.1f", " m/s") if physical else ("+.3f", "")),
+        ),
+        "Error in direction": (wind.direction_error, "+.0f", "°"),
+        "Ratio of spreads": (wind.spread_ratio, ".2f", ""),
+        "Skill of carrying by the wind": (wind.carried_skill, ".2f", ""),
+        "Best factor on the wind": (wind.carried_factor, ".1f", ""),
+    }
+    rows = [
+        [title, *(number(v, form) + unit * (v is not None) for v in values)]
+        for title, (values, form, unit) in checks.items()
+        if values and any(value is not None for value in values)
+    ]
+    count = result.model.n_variables
+    names = [f"Variable {i + 1}" for i in range(count)] if count > 1 else ["Value"]
+    return (
+        table([f"Against the {'truth' if of_truth else 'wind'}", *names], rows) if rows else Html()
+    )
 
 
 def _field(estimate: Estimate) -> str:
@@ -201,27 +199,3 @@ def _true_value(estimate: Estimate, result: Result, truth: Model) -> float | Non
         return None
     values = np.asarray(true[field], float)
     return float(values[_index(estimate)] if values.ndim else values)
-
-
-def estimates_table(result: Result) -> pd.DataFrame:
-    """Model parameters, the mean's weights, then the velocities and the wind in their own unit."""
-    import pandas as pd
-
-    rows: list[tuple[str, str, float | None, float | None, str]] = [
-        (e.name, "", e.value, e.standard_error, "held" * e.fixed or "at a bound" * e.at_bound)
-        for e in result.estimates
-    ]
-    rows += [(name, "", value, None, "weight in the mean") for name, value in result.beta.items()]
-    unit, labels = result.velocity_unit, result.data.variables
-    for part, source in (("velocity", result.velocity), ("wind", result.wind)):
-        for name in ("mean", "sd") if source else ():
-            for k, value in enumerate(getattr(source, name)):
-                error = getattr(source, f"{name}_se")[k] if part == "velocity" else None
-                side = ("east", "north")[k % 2]
-                rows.append((f"{part} {name} {side}", labels[k // 2], value, error, unit))
-    checks = {"coverage": "", "speed_error": unit, "direction_error": "degrees", "spread_ratio": ""}
-    for name, note in checks.items():
-        values = getattr(result.wind, name, None) or ()
-        rows += [(name, label, v, None, note) for label, v in zip(labels, values, strict=False)]
-    frame = pd.DataFrame(rows, columns=["quantity", "variable", "value", "standard_error", "note"])
-    return frame.assign(synthetic=result.data.synthetic)

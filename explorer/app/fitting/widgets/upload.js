@@ -27,5 +27,5 @@ export function render({model, el}) {
     setText(button, model.label)
   }})
   const button = html("button", {onclick: () => input.click()}, model.label)
-  el.append(html("div", {class: "upload"}, button, input))
+  el.append(button, input)
 }
