@@ -35,7 +35,11 @@ def _datashader() -> Any:
     except RuntimeError:
         import numba
 
-        numba.config.CACHE_DIR = folder = tempfile.mkdtemp(prefix="lagrangian-numba-")
+        before, folder = numba.config.CACHE_DIR, tempfile.mkdtemp(prefix="lagrangian-numba-")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        import datashader
+        numba.config.CACHE_DIR = folder
+        try:
+            import datashader
+        finally:
+            numba.config.CACHE_DIR = before
     return datashader

@@ -149,7 +149,7 @@ class PlateView(pn.viewable.Viewer):
 
     def downloads(self) -> list[Download]:
         """At the size last chosen in the Export form."""
-        return [self.download(kind, *self._size) for kind in paper.KINDS if self._shown]
+        return [self.download(kind, *self._size) for kind in paper.KINDS if self.exported()]
 
 
 def switches(state: Mapping[str, Any], **labels: str | tuple[str, list[str]] | None) -> list[dict]:
