@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from explorer.analysis.result import Result
 
-_POWER = re.compile(r"(?<=[A-Za-z])(?:\*\*|\^|(?=-))(-?\d)(?![\w.])")
+_POWER = re.compile(r"(?<=[A-Za-z])(?<!\d[eE])(?:\*\*|\^|(?=-))(-?\d)(?![\w.])")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 

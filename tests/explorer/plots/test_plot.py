@@ -31,7 +31,7 @@ def dust():
 
 @pytest.fixture(scope="module")
 def result(dust):
-    return api.fit(dust, variables=NAME, levels=900, wind="u,v", at=MARGINAL)
+    return api.fit(dust, variables=NAME, levels=900, wind="u,v", bbox=(-2, -2, 2, 2), at=MARGINAL)
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +74,7 @@ def test_an_export_has_its_size_and_says_what_it_shows(result, tmp_path):
     words = " ".join(re.findall(r">([^<]+)</text>", svg.decode()))
     for part in (r"$$\nonsense$$ {x} &lt;b&gt;, 900 hPa", "2020-03-01 00:00 to 02:00"):
         assert part in words
-    for part in ("1.375°W to 1.375°E, 1.375°S to 1.375°N", "first try (95%)", "second (95%)"):
+    for part in ("2°W to 2°E, 2°S to 2°N", "first try (95%)", "second (95%)"):
         assert part in words
     save(motion_map(), tmp_path / "map.SVG", width=90, difference=True)
     assert "Estimate − wind" in (tmp_path / "map.SVG").read_text(encoding="utf-8")

@@ -34,7 +34,7 @@ def drawn(view, name):
     )
 
 
-def look(view, **changes):
+def look(view, /, **changes):
     view.scrubber.receive_look({"figure": view.scrubber.ground["figure"], **changes})
 
 

@@ -1,6 +1,5 @@
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 
 from explorer.app.fitting.figures.motion_map import MotionMap
