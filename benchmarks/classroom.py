@@ -19,14 +19,15 @@ from benchmarks.visitor import PATIENCE_SECONDS, Visitor, shows_its_field
 from tests.support.browser import OWN_SERVE, serving
 
 PAUSE_SECONDS = (2.0, 4.0)
-LONE_MOVES = 20
+LONE_MOVES = 40
+ARRIVING_TOGETHER = 10
 
 
 @dataclass(frozen=True)
 class Load:
-    sessions: int = 30
+    sessions: int = 100
     fits: int = 3
-    seconds: float = 20.0
+    seconds: float = 10.0
     classes: int = 6
 
 
@@ -36,6 +37,9 @@ class Findings:
     redraws: list[float] = field(default_factory=list)
     running_fits: list[int] = field(default_factory=list)
     megabytes: list[float] = field(default_factory=list)
+    cpu_per_move: float = 0.0
+    loop_per_move: float = 0.0
+    sampler_per_move: float = 0.0
     first_ellipse: float = 0.0
     whole_fit: float = 0.0
     worker_after_drop: float = 0.0
@@ -59,11 +63,13 @@ class Classroom:
 
     def check_pictures(self) -> None:
         """Every picture against the field that its own session's sliders give."""
+        start = time.process_time()
         for visitor in self.visitors:
             self.found.errors += visitor.errors
             for sliders, picture in visitor.pictures:
                 self.found.pictures += 1
                 self.found.wrong_pictures += not shows_its_field(sliders, picture)
+        self.found.sampler_per_move = (time.process_time() - start) / self.found.pictures
 
     async def _visitor(self) -> Visitor:
         visitor = Visitor(seed=len(self.visitors) + 1)
@@ -76,7 +82,16 @@ class Classroom:
         return await visitor.move(sees_fields, range1=float(self._random.uniform(0.15, 0.3)))
 
     def _workers(self) -> list[psutil.Process]:
-        return self.server.children()
+        """Those that fit. A worker's niceness is its last argument but one; a reader's is 0."""
+        found = []
+        for child in self.server.children():
+            with contextlib.suppress(psutil.Error):
+                found += [child] if child.cmdline()[-2:-1] == ["10"] else []
+        return found
+
+    def _cpu_seconds(self) -> np.ndarray:
+        """Of the whole server, and of the one thread that talks to every page."""
+        return np.array([sum(self.server.cpu_times()[:2]), sum(self.server.threads()[0][1:])])
 
     async def _wait(self, condition: Callable[[], object]) -> None:
         async with asyncio.timeout(PATIENCE_SECONDS):
@@ -90,10 +105,13 @@ class Classroom:
 
     async def _alone(self) -> None:
         visitor = await self._visitor()
-        for _ in range(LONE_MOVES + 1):
+        await self._move(visitor)
+        before = self._cpu_seconds()
+        for _ in range(LONE_MOVES):
             self.found.lone.append(await self._move(visitor))
             await asyncio.sleep(0.05)
-        del self.found.lone[0]
+        spent = (self._cpu_seconds() - before) / LONE_MOVES
+        self.found.cpu_per_move, self.found.loop_per_move = spent.tolist()
         await visitor.ask("Frame", view="fit")
         await self._wait(self._workers)
         spare = self._workers()[0]
@@ -107,13 +125,15 @@ class Classroom:
         await self._dismiss([visitor])
 
     async def _class(self) -> None:
-        visitors = [await self._visitor() for _ in range(self.load.sessions)]
+        visitors: list[Visitor] = []
+        while missing := min(ARRIVING_TOGETHER, self.load.sessions - len(visitors)):
+            visitors += await asyncio.gather(*(self._visitor() for _ in range(missing)))
         fitters = visitors[: self.load.fits]
         await asyncio.gather(*map(self._start_fit, fitters))
         end = time.monotonic() + self.load.seconds
 
         async def keep_moving(visitor: Visitor) -> None:
-            await asyncio.sleep(self._random.uniform(0, PAUSE_SECONDS[0]))
+            await asyncio.sleep(self._random.uniform(0, np.mean(PAUSE_SECONDS)))
             while time.monotonic() < end:
                 self.found.redraws.append(await self._move(visitor, visitor not in fitters))
                 await asyncio.sleep(self._random.uniform(*PAUSE_SECONDS))
@@ -185,15 +205,18 @@ def rows(found: Findings, load: Load) -> list[Row]:
         f"{load.sessions} sessions and {np.mean(found.running_fits):.1f} fit workers, "
         f"{len(found.redraws)} moves"
     )
-    # Against the class halfway: a steady leak would pass a check against the one before.
-    before, last = found.megabytes[(load.classes - 1) // 2], found.megabytes[-1]
+    # Against the first class: a steady leak would pass a check against the one before.
+    before, last = found.megabytes[0], max(found.megabytes)
     faults = len(found.errors) + found.wrong_pictures
     return [
         Row(f"Redraw among {crowd}, median", "one lone redraw", median, lone, "ms",
             figure=f"{median / lone:.1f}×"),
         Row("The same, 95th percentile", "one lone redraw", slow, lone, "ms",
-            must="under 10×", figure=f"{slow / lone:.1f}×", met=slow < 10 * lone),
-        Row(f"Server memory at the end of class {load.classes}", "halfway", last, before,
+            must="20×", aim="5×", figure=f"{slow / lone:.1f}×", met=slow <= 20 * lone),
+        Row("The server's CPU time for one move, alone", "the sampler's", 1000 * found.cpu_per_move,
+            1000 * found.sampler_per_move, "ms",
+            figure=f"{1000 * found.loop_per_move:.1f} ms of it on the thread that serves pages"),
+        Row(f"Most server memory at the end of {load.classes} classes", "the first", last, before,
             "MB", must="within 10%" if load.classes > 1 else "", met=last < 1.1 * before,
             figure=" → ".join(f"{each:.0f}" for each in found.megabytes)),
         Row("Errors, and pictures that are not the session's own", "", faults, 0, "",

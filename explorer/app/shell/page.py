@@ -186,7 +186,7 @@ def serve() -> None:
     document.template_variables.update(
         palettes={"light": theme.LIGHT, "dark": theme.DARK},
         font=theme.FONT,
-        refusal=(refusal := admission.refusal(document)),
+        refusal=(refusal := admission.ROLL.refusal(document)),
     )
     if refusal:
         # Met by a page that loaded so slowly that its first session expired and lost its place.

@@ -217,13 +217,20 @@ class Store(param.Parameterized):
             self._stale = True
             return
         self._drawing, self._stale = True, False
-        scene = self.scene
-        if scene.view not in self.views:
-            self._submit(_CHORES, lambda: _load(scene.view), self._build, self._fail)
+        wanted, view = self.scene, self.scene.view
+        if view not in self.views:
+            self._submit(_CHORES, lambda: _load(view), self._build, self._fail)
             return
-        parts = [self.views[scene.view], *self.always_drawn]
+        parts = [self.views[view], *self.always_drawn]
 
-        def show(results: list[Any]) -> None:
+        def compute() -> tuple[Scene, list[Any]]:
+            # After a wait in the queue, draw where the sliders are now, and nothing for a shut tab.
+            latest = self.scene if self.scene.view == view else wanted
+            return latest, [] if self.closed else [part.compute(latest) for part in parts]
+
+        def show(computed: tuple[Scene, list[Any]]) -> None:
+            scene, results = computed
+            self._stale = self._stale and self.scene is not scene
             try:
                 # One message for the figure, so that the browser paints once, and sent first.
                 with pn.io.hold(self._document):
@@ -241,7 +248,7 @@ class Store(param.Parameterized):
                 else:
                     self._finish()
 
-        self._submit(_REDRAWS, lambda: [part.compute(scene) for part in parts], show, self._fail)
+        self._submit(_REDRAWS, compute, show, self._fail)
 
     def _build(self, key: str) -> None:
         try:

@@ -1,5 +1,6 @@
 import queue
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -44,17 +45,25 @@ def store():
     return made
 
 
-def test_the_latest_position_wins_and_is_computed_off_the_loop(store, monkeypatch):
+@pytest.mark.parametrize(("queued", "drawn"), [(False, [0.11, 0.14]), (True, [0.14])])
+def test_the_latest_position_wins_and_is_computed_off_the_loop(store, monkeypatch, queued, drawn):
     monkeypatch.setattr("panel.io.hold", lambda _: threading.Lock())
+    monkeypatch.setattr("explorer.app.shell.store._REDRAWS", pool := ThreadPoolExecutor(1))
     store._document = store._loop = loop = Loop()
-    view, answered = store.views["fields"], []
-    for u1 in (0.11, 0.12, 0.13, 0.14):
+    view, answered, others_done = store.views["fields"], [], threading.Event()
+    if queued:
+        pool.submit(others_done.wait, 60)
+    store.change(u1=0.11)
+    if not queued:
+        pool.submit(int).result()
+    for u1 in (0.12, 0.13, 0.14):
         store.change(u1=u1)
     store.after_redraw(lambda: answered.append(view.shown[-1]))
-    loop.tick()
-    assert answered == []
-    loop.tick()
-    assert view.computed == view.shown == [0.11, 0.14]
+    others_done.set()
+    for _ in drawn:
+        assert answered == []
+        loop.tick()
+    assert view.computed == view.shown == drawn
     assert answered == [0.14]
     assert threading.current_thread() not in view.threads
 
