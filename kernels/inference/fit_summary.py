@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from kernels.checks import FORMS
+from kernels.checks import BOUNDS, FORMS
 from kernels.inference.likelihood import Evaluation, noise_loglik
 from kernels.inference.optimise.coordinates import Parameter, entries_of
 from kernels.inference.optimise.cusps import on_cusp_at_zero
@@ -15,6 +15,9 @@ from kernels.inference.results import Estimate, Fit
 from kernels.inference.settings import FitSettings
 from kernels.inference.uncertainty import Uncertainty
 from kernels.models import Model
+from kernels.options import keywords
+
+_NO_NOISE = 1e-8  # as a share of the variance
 
 
 def summarise_evaluation(problem: Problem, model: Model, evaluation: Evaluation) -> Fit:
@@ -68,7 +71,19 @@ def _message(ascent: Ascent, settings: FitSettings) -> str:
     left = f"about {max(ascent.remaining, 0):.2g} in log-likelihood is left to gain"
     if ascent.converged:
         return f"Converged: {left}."
-    return f"Not converged after {ascent.iterations} steps: {left}. Try {_remedies(settings)}."
+    stopped = f"Not converged after {ascent.iterations} steps: {left}."
+    variance = ascent.coordinates.scales.variance
+    noiseless = ascent.model.nugget < _NO_NOISE * variance
+    if noiseless.any() and ascent.model.smoothness.max() > 0.9 * BOUNDS["smoothness"].high:
+        held = {
+            f"nugget[{i}]": float(f"{1e-4 * variance[i]:.0e}") for i in np.flatnonzero(noiseless)
+        }
+        remedy = keywords({"fixed": settings.fixed | held})
+        return (
+            f"{stopped} The data look smooth and free of noise, so the likelihood rises until "
+            f"rounding stops it. Hold a little noise with {remedy}."
+        )
+    return f"{stopped} Try {_remedies(settings)}."
 
 
 def _remedies(settings: FitSettings) -> str:

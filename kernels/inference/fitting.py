@@ -121,7 +121,7 @@ def _maximum(problem: Problem, reporter: Callable[[str], Report]) -> tuple[Ascen
     free, models = starts[0].free, [start.template for start in starts]
     if settings.in_steps:
         return climb_in_steps(problem, _warm_starts(problem, starts, reporter), reporter), free
-    window = problem.guide_window(models, fitted=False)
+    window = problem.first_window(models)
     if window is None:
         starts = _warm_starts(problem, starts, reporter)
     return climb_jointly(problem, starts, window, reporter), free

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -20,6 +21,8 @@ from kernels.models import Model
 from kernels.points import Observations
 
 FULL_EFFORT = Effort(patch=16, neighbours=220, steps_back=4)
+# The most that a guide may cost, as a share of the exact likelihood.
+_FIRST_GUIDE_SHARE, _LATER_GUIDE_SHARE = 0.26, 0.5
 
 
 class Problem:
@@ -103,15 +106,18 @@ class Problem:
             solver = ConditionalSolver(layout, columns, groups, stationary, settings.seed)
         return Likelihood(solver, len(columns), settings.method == "reml")
 
-    def guide_window(self, models: Sequence[Model], fitted: bool) -> tuple[int, int] | None:
-        """On a grid, the window of a `guide` around these models, if one saves much.
+    def first_window(self, starts: Sequence[Model]) -> tuple[int, int] | None:
+        """On a grid, the window of a `guide` from these starts, if it beats a warm start."""
+        return self._window(starts, _FIRST_GUIDE_SHARE)
 
-        The first model is tried on the data only if it is `fitted` to them.
-        """
-        residuals = self.regression.residuals if fitted else None
+    def fitted_window(self, fitted: Model, axis: int | None = None) -> tuple[int, int] | None:
+        """The window of a `guide` that the data bear out at a maximum, if one saves anything."""
+        return self._window([fitted], _LATER_GUIDE_SHARE, self.regression.residuals, axis)
+
+    def _window(self, models: Sequence[Model], *terms: Any) -> tuple[int, int] | None:
         with suppress(np.linalg.LinAlgError):
             if self.likelihood_name == "exact":
-                return toeplitz.short_window(self.layout, models, residuals)
+                return toeplitz.short_window(self.layout, models, *terms)
         return None
 
     def guide(self, window: tuple[int, int]) -> Likelihood:

@@ -39,21 +39,28 @@ def operations(layout: Layout, axis: int | None = None, rows: int | None = None)
 
 
 def short_window(
-    layout: Layout, models: Sequence[Model], residuals: np.ndarray | None = None
+    layout: Layout,
+    models: Sequence[Model],
+    share: float,
+    residuals: np.ndarray | None = None,
+    preferred_axis: int | None = None,
 ) -> tuple[int, int] | None:
-    """The axis and rows of the cheapest window that serves near the models, if it saves much.
+    """The axis and rows of a window that serves near the models, within a `share` of the cost.
 
     A window serves once its last row adds little to the log-likelihood that the first model
-    expects, and moves that of the `residuals` little too.
+    expects, and moves that of the `residuals` little too. Without a preference, the cheapest.
     """
-    grid, cost = layout.grid, operations(layout) / 2
+    grid, cost = layout.grid, share * operations(layout)
     if grid is None or cost == np.inf:
         return None
     model, step = models[0], layout.time_step
     means = [law.mean for each in models if (law := each.velocity_law())]
     speed = np.abs(np.concatenate([[0, 0], *means])).reshape(-1, 2).max(axis=0)
     best = None
-    for axis in np.argsort(-grid.spacing).tolist():
+    first = int(np.argmax(grid.spacing)) if preferred_axis is None else preferred_axis
+    for axis in (first, 1 - first):
+        if best and preferred_axis is not None:
+            break
         affordable = sum(operations(layout, axis, k + 1) < cost for k in range(grid.shape[axis]))
         # Rows can say nothing for a while, and then much where the drift reaches them.
         fewest = max(_FEWEST_ROWS, int(speed[axis] * step / grid.spacing[axis]) + 3)
