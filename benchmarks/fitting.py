@@ -15,6 +15,7 @@ import kernels
 from benchmarks.report import Row, median_seconds
 from kernels.inference.optimise.coordinates import Coordinates, entries_of
 from kernels.inference.problem import Problem
+from kernels.inference.threads import blas_threads
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 PAPER_SIZE = REFERENCE / "paper_size.csv"
@@ -67,21 +68,21 @@ def ratio_row(
     )
 
 
-def fit_command(path: Path, *options: str) -> tuple[float, float]:
-    """Seconds from start to exit, and peak megabytes."""
-    command = [
-        os.path.join(os.path.dirname(sys.executable), "lagrangian-explorer"),
-        "fit",
-        str(path),
-    ]
-    command += ["--var", "z1", "--var", "z2", "--json", *options]
+def fit_command(*words: object) -> tuple[float, float, dict]:
+    """Seconds from start to exit, peak megabytes, and the result."""
+    program = os.path.join(os.path.dirname(sys.executable), "lagrangian-explorer")
+    command = [program, "fit", *map(str, words), "--json"]
     output = subprocess.run(
         [sys.executable, "-c", _LAUNCHER, *command], check=True, capture_output=True
     )
     seconds, megabytes, result = json.loads(output.stdout)
     if not result["converged"]:
-        raise RuntimeError(f"The fit of {path.name} did not converge, so its time means nothing.")
-    return seconds, megabytes
+        raise RuntimeError(f"{' '.join(command)} did not converge, so its time means nothing.")
+    return seconds, megabytes, result
+
+
+def simulated_fit(path: Path, likelihood: str) -> tuple[float, float]:
+    return fit_command(path, "--var", "z1", "--var", "z2", "--likelihood", likelihood)[:2]
 
 
 def write_ten_times(path: Path) -> None:
@@ -103,9 +104,10 @@ def kernel_rows(cholesky: float, with_inverse: float) -> list[Row]:
         )
         likelihood, x = problem.likelihood(model), coordinates.vector(model)
         fill = median_seconds(lambda m=model: kernels.covariance_matrix(m, observations.points))
-        step = median_seconds(
-            lambda m=model, c=coordinates, f=likelihood, x=x: f(m).derivatives(c.jacobian(x))
-        )
+        with blas_threads(problem.factors_densely):
+            step = median_seconds(
+                lambda m=model, c=coordinates, f=likelihood, x=x: f(m).derivatives(c.jacobian(x))
+            )
         rows += [
             ratio_row(f"Filling the 5,500² matrix, {form}", "Cholesky", fill, cholesky, 0.15, 0.05),
             ratio_row(
@@ -123,24 +125,21 @@ def kernel_rows(cholesky: float, with_inverse: float) -> list[Row]:
 def measure() -> list[Row]:
     cholesky, with_inverse = lapack_seconds()
     rows = kernel_rows(cholesky, with_inverse)
-    vecchia = ("--likelihood", "vecchia")
-    fit_command(PAPER_SIZE, *vecchia)  # Leaves every loop compiled.
-    seconds, megabytes = np.median(
-        [fit_command(PAPER_SIZE, "--likelihood", "exact") for _ in range(3)], axis=0
-    )
-    usual, _ = np.median([fit_command(PAPER_SIZE, *vecchia) for _ in range(3)], axis=0)
+    simulated_fit(PAPER_SIZE, "vecchia")  # Leaves every loop compiled.
+    seconds, megabytes = np.median([simulated_fit(PAPER_SIZE, "exact") for _ in range(3)], axis=0)
+    usual, _ = np.median([simulated_fit(PAPER_SIZE, "vecchia") for _ in range(3)], axis=0)
     with tempfile.TemporaryDirectory() as folder:
         write_ten_times(Path(folder) / "large.csv")
-        large, large_megabytes = fit_command(Path(folder) / "large.csv", *vecchia)
+        large, large_megabytes = simulated_fit(Path(folder) / "large.csv", "vecchia")
     return [
         *rows,
         ratio_row(
-            "Exact M3 REML fit of 5,500 values, start to exit",
+            "Exact M3 REML fit of 5,500 simulated values, start to exit",
             "Cholesky",
             seconds,
             cholesky,
-            40,
-            10,
+            12,
+            5,
         ),
         ratio_row("Peak memory of that fit", "the matrix", megabytes, MATRIX_MB, 4, 2, "MB"),
         ratio_row("Vecchia fit of 55,300 values, start to exit", "of 5,500", large, usual, 13, 10),

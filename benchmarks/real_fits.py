@@ -1,129 +1,152 @@
-"""Fits to real files, for docs/estimation.md: `python -m benchmarks.real_fits search|multistep`.
+"""Fits to real ERA5 humidity: their time against LAPACK, and their forecasts beside GPBoost's.
 
 LAGRANGIAN_TEST_DATA names the folder of real files.
 """
 
+import json
 import os
-import sys
+import time
+from collections.abc import Iterator
 from pathlib import Path
 
+import gpboost
 import numpy as np
+import xarray as xr
 
 import kernels
+from benchmarks.fitting import REFERENCE, fit_command, lapack_seconds, ratio_row
+from benchmarks.report import Row
 from explorer import api
-from kernels.inference.optimise.coordinates import Coordinates, entries_of
-from kernels.inference.optimise.cusps import ascend_past_cusps
-from kernels.inference.problem import CheapLikelihoods, Problem
-from kernels.inference.search.starts import best_ascents
-from kernels.inference.solvers.vecchia import Effort
+from explorer.analysis.spelling import flags
+from kernels.prediction.kriging import krige
 
-EUROPE = "merra2/MERRA2_100.tavg1_2d_slv_Nx.19800104.SUB.nc"
-ATLANTIC = "merra2/atlantic_198001.nc"
-ERA5 = "era5/ERA5_2021-07-15_ml_q.nc"
 FORMS = {"closed": {}, "gaussian with decay": {"form": "gaussian", "decay": True}}
-RANDOM_STARTS = 15
-
-# File, variable, levels, box, first time, and the stride of its five steps.
-EXAMPLES = {
-    "MERRA-2": (EUROPE, "T2M", [], (-25, 47, -11, 58), "1980-01-04T00:30", 2),
-    "ERA5": (ERA5, "q", [100, 95], (3, 48, 6.75, 51.75), "2021-07-15T00:00", 1),
-}
-OTHER_WINDOWS = [
-    (EUROPE, "T2M", [], (-20, 50, -9, 59), "1980-01-04T14:30", 2),
-    (EUROPE, "T2M", [], (10, 50, 21, 59), "1980-01-04T04:30", 2),
-    (EUROPE, "T2M", [], (-15, 40, -4, 49), "1980-01-04T09:30", 3),
-    (EUROPE, "PS", [], (-20, 52, -9, 61), "1980-01-04T10:30", 1),
-    (EUROPE, "V50M", [], (-25, 45, -14, 54), "1980-01-04T02:30", 2),
-    *(
-        (ATLANTIC, "T2M", [], (-25, 47, -14, 56), f"1980-01-{day}T00:30", 2)
-        for day in (10, 17, 24, 30)
-    ),
-    (ERA5, "q", [100, 95], (3, 48, 6, 51), "2021-07-15T08:00", 1),
-    (ERA5, "q", [105, 100], (5, 50, 8, 53), "2021-07-15T15:00", 1),
-    (ERA5, "q", [95, 90], (2, 47, 5, 50), "2021-07-15T04:00", 1),
-]
+DRAWN_WINDOWS = 3
+# Each day's files, and its levels between about 1 and 6 km.
+DAYS = {"2020-01-01_pl": (500, 925), "2021-07-15_ml": (90, 120)}
+# Six steps from these hours avoid the jump where a new analysis begins.
+HOURS = (*range(5), *range(10, 17))
+KNOWN_WINDOW = {"levels": [850, 700], "bbox": (0, 49, 5.25, 55), "start": "2020-01-01T10:00"}
+KNOWN_BEST = {"closed": 51509.76, "gaussian with decay": 51223.99}
 
 
-def observations(
-    file: str, variable: str, levels: list, box: tuple, start: str, every: int
-) -> kernels.Observations:
-    path = Path(os.environ["LAGRANGIAN_TEST_DATA"]) / file
-    data = api.select(
-        path, variables=variable, levels=levels, bbox=box, start=start, steps=5, every=every
-    )
-    sites = np.column_stack([data["x"], data["y"]])
-    return kernels.Observations.from_arrays(data["value"].values, sites, data["t"].values)
+def data_folder() -> Path:
+    if not Path(os.environ.get("LAGRANGIAN_TEST_DATA") or "missing").is_dir():
+        raise SystemExit("Set LAGRANGIAN_TEST_DATA to the folder of real files.")
+    return Path(os.environ["LAGRANGIAN_TEST_DATA"])
 
 
-def best_of_random_starts(problem: Problem, fitted: kernels.Model) -> float:
-    """All climb a Vecchia likelihood; the best four distinct ends then climb the exact one."""
-    scales, random, arrays = problem.scales(), np.random.default_rng(1), fitted.parameters()
-    free, size = entries_of(fitted, problem.settings.absent_fields()), arrays["mu_v"].size
-    speed, starts = scales.spacing / scales.time_step, []
-    unit = speed**2 / 2 if fitted.form == "gaussian" else 0.3 / scales.time_step**2
-    for k in range(RANDOM_STARTS):
-        far = np.tile(random.normal(0, 2.2 * speed, 2), size // 2)
-        near = random.normal(arrays["mu_v"].ravel(), 0.4 * speed)
-        root = random.normal(size=(size, size + 1))
-        spread = root @ root.T / size * unit * random.lognormal(0, 1.5)
-        model = fitted.replace(
-            mu_v=(far if k % 3 else near).reshape(arrays["mu_v"].shape),
-            sigma_v=spread.reshape(arrays["sigma_v"].shape),
-            nugget=fitted.nugget + 1e-4 * scales.variance,
+def files_of(day: str) -> list[Path]:
+    return [data_folder() / f"era5/ERA5_{day}_{name}.nc" for name in "quv"]
+
+
+def windows() -> Iterator[tuple[list[Path], dict]]:
+    """22 × 25 cells on two levels: one window with known maxima, and others drawn at random."""
+    yield files_of(next(iter(DAYS))), KNOWN_WINDOW
+    random = np.random.default_rng(2020)
+    for k in range(DRAWN_WINDOWS):
+        day, (low, high) = list(DAYS.items())[(k + 1) % 2]
+        with xr.open_dataset(files_of(day)[0]) as data:
+            levels = [int(level) for level in data["level"] if low <= level <= high]
+        first = random.integers(len(levels) - 1)
+        west, south = float(random.integers(20) / 4), float(45 + random.integers(17) / 4)
+        start = f"{day[:10]}T{random.choice(HOURS):02}:00"
+        box = (west, south, west + 5.25, south + 6)
+        yield files_of(day), {"levels": levels[first : first + 2], "bbox": box, "start": start}
+
+
+def our_forecast(model: dict, values: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """The last step of values (variable, time, site), from those before it."""
+    every = kernels.Observations.from_arrays(values, sites, range(values.shape[1]))
+    last = every.points.time == values.shape[1] - 1
+    known, wanted = every.subset(~last), every.subset(last)
+    found = krige(kernels.model_from_dict(model), known, wanted.points, wanted.design)
+    return found.mean.reshape(len(values), -1)
+
+
+def peer_forecast(values: np.ndarray, sites: np.ndarray) -> tuple[np.ndarray, float]:
+    """The same for one variable, and the seconds that the fit took.
+
+    GPBoost's space-time Matérn, with a plane, a nugget and 30 neighbours. It takes the likelier
+    of two smoothnesses, and only that fit is timed.
+    """
+    steps = np.repeat(np.arange(len(values)), len(sites))
+    places = np.column_stack([steps, np.tile((sites - sites.mean(0)) / 100, (len(values), 1))])
+    plane, past = np.column_stack([np.ones(steps.size), places[:, 1:]]), steps < steps[-1]
+    centre, size, fits = values[:-1].mean(), values[:-1].std(), []
+    for smoothness in (1.5, 2.5):
+        start = time.perf_counter()
+        model = gpboost.GPModel(
+            gp_coords=places[past],
+            cov_function="matern_space_time",
+            cov_fct_shape=smoothness,
+            gp_approx="vecchia",
+            num_neighbors=30,
         )
-        starts.append(Coordinates(model, free, scales))
-    cheap = CheapLikelihoods(
-        problem.layout, problem.regression.columns, Effort(16, 120, 3), True, 0
-    )
-    ends = best_ascents(cheap, starts, 0.1, 25)
-    distinct = [
-        end
-        for end, above in zip(ends, [None, *ends], strict=False)
-        if not above or above.loglik > end.loglik + 0.5
-    ]
-    exact = problem.likelihood(fitted)
-    return max(
-        ascend_past_cusps(
-            exact, Coordinates(end.model, free, scales), problem.layout, 0.01, 30
-        ).loglik
-        for end in distinct[:4]
-    )
+        model.fit(y=(values.ravel()[past] - centre) / size, X=plane[past])
+        fits.append((model.get_current_neg_log_likelihood(), time.perf_counter() - start, model))
+    _, seconds, model = min(fits, key=lambda fit: fit[0])
+    model.set_prediction_data(num_neighbors_pred=200)
+    found = model.predict(gp_coords_pred=places[~past], X_pred=plane[~past])
+    return centre + size * found["mu"], seconds
 
 
-def search() -> None:
-    for window in OTHER_WINDOWS:
-        data = observations(*window)
+def reference_rows(cholesky: float) -> Iterator[Row]:
+    for case in json.loads((REFERENCE / "real_fits.json").read_text()):
+        if case["files"][0].startswith("era5"):
+            files = [data_folder() / name for name in case["files"]]
+            words = f"{case['selection']} {case['options']}".split()
+            seconds, _, result = fit_command(*files, *words)
+            require_best(result, case["best_reml"])
+            work = f"Exact M3 fit of 2,560 real values, {case['model']['form']}, start to exit"
+            yield ratio_row(work, "Cholesky", seconds, cholesky, 12, 5)
+
+
+def require_best(result: dict, best: float) -> None:
+    if result["loglik"] < best - 0.5:
+        raise RuntimeError(f"A fit ended at {result['loglik']:.2f}, short of {best}.")
+
+
+def measure() -> list[Row]:
+    data_folder()
+    fit_command(REFERENCE / "small.csv", "--var", "z1", "--likelihood", "vecchia")  # Compiles.
+    cholesky = lapack_seconds()[0]
+    rows = list(reference_rows(cholesky))
+    seconds: dict[str, list[float]] = {name: [] for name in [*FORMS, "peer"]}
+    errors: dict[str, list[float]] = {name: [] for name in seconds}
+    for files, window in windows():
+        data = api.select(files[0], variables="q", steps=6, **window)
+        values, sites = data["value"].values, np.column_stack([data["x"], data["y"]])
+        peer, peer_seconds = zip(*(peer_forecast(each, sites) for each in values), strict=True)
+        forecasts = {"peer": np.array(peer)}
+        seconds["peer"].append(sum(peer_seconds))
         for name, options in FORMS.items():
-            settings = kernels.FitSettings(**options)
-            fit = kernels.fit(data, settings)
-            lead = fit.loglik - best_of_random_starts(Problem(data, settings), fit.model)
-            print(
-                *window[1:],
-                name,
-                f"converged: {fit.converged}, ahead of random starts by {lead:.2f}",
-                flush=True,
-            )
+            words = flags({"variables": ["q"], "wind": ("u", "v"), "steps": 5} | window | options)
+            elapsed, _, result = fit_command(*files, *words)
+            if window is KNOWN_WINDOW:
+                require_best(result, KNOWN_BEST[name])
+            seconds[name].append(elapsed)
+            forecasts[name] = our_forecast(result["model"], values, sites)
+        persistence = np.mean((values[:, -2] - values[:, -1]) ** 2, axis=1)
+        for name, forecast in forecasts.items():
+            errors[name] += list(np.mean((forecast - values[:, -1]) ** 2, axis=1) / persistence)
+    for name in FORMS:
+        work = f"Exact M3 fit of 5,500 real values, {name}, start to exit"
+        typical, count = float(np.median(seconds[name])), len(seconds[name])
+        rows += [
+            ratio_row(f"{work}, median of {count} windows", "Cholesky", typical, cholesky, 25, 10),
+            ratio_row("The slowest of them", "Cholesky", max(seconds[name]), cholesky, 25, 10),
+            beside_peer("That median", "GPBoost's fit alone", typical, np.median(seconds["peer"])),
+            beside_peer(
+                "Their mean squared error one hour ahead",
+                "GPBoost",
+                np.mean(errors[name]),
+                np.mean(errors["peer"]),
+                "of persistence's",
+            ),
+        ]
+    return rows
 
 
-def multistep() -> None:
-    print("| Case | Joint | Multi-step | Converged | Steps of each |\n|---|---|---|---|---|")
-    for case, window in EXAMPLES.items():
-        for name, options in FORMS.items():
-            joint, stepped = (
-                kernels.fit(
-                    observations(*window), kernels.FitSettings(procedure=procedure, **options)
-                )
-                for procedure in ("joint", "multistep")
-            )
-            cells = (
-                f"{case}, {name}",
-                f"{joint.loglik:.1f}",
-                f"{stepped.loglik:.1f}",
-                "yes" if stepped.converged else "no",
-                f"{joint.iterations}, {stepped.iterations}",
-            )
-            print("|", " | ".join(cells), "|", flush=True)
-
-
-if __name__ == "__main__":
-    {"search": search, "multistep": multistep}[sys.argv[1]]()
+def beside_peer(work: str, peer: str, ours: float, theirs: float, unit: str = "s") -> Row:
+    return Row(work, peer, float(ours), float(theirs), unit, figure=f"{ours / theirs:.2g}×")

@@ -7,7 +7,7 @@ from benchmarks.fitting import true_model
 
 X, Y, TIMES = np.arange(25) / 24, np.arange(22) / 24, np.arange(5)
 SITES = np.stack(np.meshgrid(X, Y), axis=-1).reshape(-1, 2)
-DATA_SETS = 6
+DATA_SETS = 4
 
 
 def scenarios() -> dict[str, kernels.Model]:

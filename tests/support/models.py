@@ -38,6 +38,18 @@ def figure1(dependence=0.0, **changes):
     return kernels.model_from_dict(values | changes)
 
 
+def univariate(**changes):
+    values = {
+        "model": "M1",
+        "variance": [1],
+        "range": [0.15],
+        "smoothness": [1.2],
+        "nugget": [0.01],
+    }
+    values |= {"mu_v": [[0.13, 0.07]], "sigma_v": [0.1 * np.eye(2)]}
+    return kernels.model_from_dict(values | changes)
+
+
 def random_model(kind, form, seed):
     """A valid model, often on the edge: singular velocity spread and ρ at its limit."""
     random = np.random.default_rng(seed)

@@ -1,10 +1,10 @@
-"""The four reference fits to real files, through the installed command."""
+"""The four reference fits to real files, through the command line."""
 
 import json
 
 import pytest
 
-from support.command import program
+from support.command import command
 
 
 @pytest.fixture(params=range(4), ids=["merra2", "merra2-decay", "era5", "era5-decay"])
@@ -16,7 +16,7 @@ def case(request, reference, real_data):
 
 def test_the_likelihood_and_wind_at_the_reference_model(case, tmp_path):
     (tmp_path / "model.json").write_text(json.dumps(case["model"]))
-    found = program(*case["words"], "--at", tmp_path / "model.json", "--json").json()
+    found = command(*case["words"], "--at", tmp_path / "model.json", "--json").json()
     assert found["n"] == case["n"]
     assert found["loglik"] == pytest.approx(case["reml"], abs=0.05)
     assert found["wind"]["mean_ms"] == pytest.approx(case["wind_mean_ms"], abs=0.002)
@@ -25,8 +25,8 @@ def test_the_likelihood_and_wind_at_the_reference_model(case, tmp_path):
     assert found["wind"]["verdict"] == ("agrees" if "--decay" in case["options"] else "too_wide")
 
 
-def test_the_fit_reaches_the_reference_likelihood(case):
-    found = program(*case["words"], "--json").json()
-    assert found["loglik"] >= case["reml"] - 0.5
+def test_the_fit_reaches_the_best_known_likelihood(case):
+    found = command(*case["words"], "--json").json()
+    assert found["loglik"] >= case["best_reml"] - 0.5
     assert found["converged"]
     assert found["model"]["model"] == case["model"]["model"]

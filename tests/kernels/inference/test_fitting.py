@@ -8,7 +8,7 @@ import kernels
 from kernels import FitSettings, Observations
 from kernels.inference.optimise.step import Constraints, best_step
 from kernels.inference.planning import MAX_EXACT_VALUES, MAX_FIT_VALUES, plan
-from kernels.inference.search import final_climb
+from kernels.inference.search import final_climb, summits
 from support.models import (
     describe,
     drawn,
@@ -17,24 +17,13 @@ from support.models import (
     load_reference,
     random_model,
     reference_observations,
+    univariate,
 )
 
 SITES, TIMES = grid_sites(8, 7, 0.1), range(4)
 TRUTH = figure1(
     0.5, smoothness=[1.2, 1.6], range=0.15, mu_v=[0.13, 0.07, -0.12, 0.04], nugget=[0.01, 0.01]
 )
-
-
-def univariate(**changes):
-    values = {
-        "model": "M1",
-        "variance": [1],
-        "range": [0.15],
-        "smoothness": [1.2],
-        "nugget": [0.01],
-    }
-    values |= {"mu_v": [[0.13, 0.07]], "sigma_v": [0.1 * np.eye(2)]}
-    return kernels.model_from_dict(values | changes)
 
 
 def by_name(result):
@@ -241,10 +230,11 @@ def test_a_long_series_takes_the_temporal_likelihood():
 
 
 def test_a_fit_cut_short_says_so(observations, monkeypatch):
-    monkeypatch.setattr(final_climb, "MAX_ITERATIONS", 0)
+    monkeypatch.setattr(summits, "MAX_ITERATIONS", 0)
     result = kernels.fit(observations)
     assert not result.converged
-    assert "Not converged" in result.message
+    assert result.message.count("Not converged") == 1
+    assert "nugget" not in result.message
 
 
 def test_progress_shows_every_variable_and_can_abort(observations):

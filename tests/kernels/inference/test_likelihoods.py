@@ -41,8 +41,8 @@ def derivatives(problem, likelihood, model):
     return likelihood(model).derivatives(coordinates.jacobian(coordinates.vector(model)))
 
 
-def assert_gradient_matches_differences(problem, model):
-    likelihood = problem.likelihood(model)
+def assert_gradient_matches_differences(problem, model, likelihood=None):
+    likelihood = likelihood or problem.likelihood(model)
     coordinates = Coordinates(model, entries_of(model), problem.scales())
     x = coordinates.vector(model)
     ends = [
@@ -138,6 +138,33 @@ def test_toeplitz_matches_dense(shape, gaps):
         *(derivatives(problem, each, NOISY) for each in (fast, slow)), strict=True
     ):
         np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-7)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_short_window_is_a_product_of_conditionals(axis):
+    observations = drawn(NOISY, grid_sites(6, 5, 0.1), [0, 1], 3)
+    observations = dataclasses.replace(observations, design=observations.design[:, :0])
+    row = np.rint(observations.points.xy[:, axis] / 0.1)
+
+    def density(first, last):
+        part = observations.subset((row >= first) & (row <= last))
+        return stats.multivariate_normal(cov=slow_matrix(NOISY, part.points)).logpdf(part.values)
+
+    later = range(3, int(row.max()) + 1)
+    expected = density(0, 2) + sum(density(k - 2, k) - density(k - 2, k - 1) for k in later)
+    guide = Problem(observations, FitSettings()).guide((axis, 3))
+    assert guide(NOISY).loglik == pytest.approx(expected, abs=1e-8)
+
+
+def test_a_short_window_has_its_own_gradient_and_nearly_the_exact_information():
+    observations = drawn(NOISY, grid_sites(9, 4, 0.1), [0, 1], 3, gaps=0.05)
+    problem = Problem(observations, FitSettings())
+    assert_gradient_matches_differences(problem, NOISY, problem.guide((0, 3)))
+    short, exact = (
+        np.diag(derivatives(problem, each, NOISY)[1])
+        for each in (problem.guide((0, 6)), problem.likelihood(NOISY))
+    )
+    assert np.median(short / exact) == pytest.approx(1, abs=0.15)
 
 
 def test_toeplitz_gives_way_to_dense_near_singularity():
