@@ -28,14 +28,9 @@ def run(page: str) -> dict[str, Any]:
 def save(name: str, thing: Any, **options: Any) -> None:
     path = DOCS / "images" / f"tutorial-{name}.png"
     plots.save(thing, path, **options)
-    for_the_screen(path)
-
-
-def for_the_screen(path: Path) -> None:
-    """Half the resolution of print, and a palette, to keep the repository small."""
     with Image.open(path) as picture:
-        smaller = picture.convert("RGB").reduce(2)
-    smaller.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(path)
+        for_the_screen = picture.convert("RGB").reduce(2)
+    for_the_screen.save(path, optimize=True)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+import psutil
+
 from explorer.analysis.batch.journal import Journal
+from explorer.analysis.batch.options import Running
+from explorer.analysis.batch.running import Watcher, run_batch
 from explorer.analysis.batch.study import StudyPlan
 
 TESTS = Path(__file__).parents[1]
@@ -33,6 +37,37 @@ def saved_keys(folder):
     path = Path(folder, "batch.jsonl")
     lines = path.read_text().split("\n")[1:-1] if path.exists() else []
     return [json.loads(line)["key"] for line in lines]
+
+
+def stopped_after_a_fit(words, out, stop, **options):
+    """Returns the status and the messages, once no process of the run is left."""
+    log = out.parent / "messages"
+    with log.open("w") as errors:
+        run = subprocess.Popen(words, stderr=errors, start_new_session=True, **options)
+    try:
+        wait_until(lambda: saved_keys(out) or run.poll() is not None)
+        assert run.poll() is None, log.read_text()
+        children = psutil.Process(run.pid).children(recursive=True)
+        stop(run.pid)
+        run.wait(300)
+    finally:
+        run.kill()
+
+    def alive(child):
+        try:
+            return child.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    assert children
+    wait_until(lambda: not any(map(alive, children)))
+    return run.returncode, log.read_text()
+
+
+def run_and_hang(folder):
+    """On a local cluster. The second job never ends."""
+    work = Scripted(folder / "log", {KEYS[1]: partial(hold_until, folder / "never")})
+    run_batch(work, folder / "out", Running(workers=1), Watcher())
 
 
 def stand_in(message=""):
@@ -110,7 +145,7 @@ def dask_cluster(folder, n_workers=2):
     folder.mkdir()
     card, started = folder / "scheduler.json", []
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "2")
-    env = os.environ | threads | {"PYTHONPATH": str(TESTS)}
+    env = os.environ | threads | {"PYTHONPATH": os.pathsep.join([str(TESTS), str(TESTS.parent)])}
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
     def start(*words):

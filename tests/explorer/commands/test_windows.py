@@ -2,16 +2,14 @@ import json
 import os
 import shlex
 import signal
-import subprocess
 
-import psutil
 import pytest
 
 from explorer import api
 from explorer.analysis.batch import files, interface
 from explorer.analysis.batch.journal import Journal
 from explorer.analysis.batch.summarising import summarise
-from support.batch import FROZEN, saved_keys, scheduler_in_this_process, wait_until
+from support.batch import FROZEN, saved_keys, scheduler_in_this_process, stopped_after_a_fit
 from support.command import PROGRAM, command
 from support.drift import BOTH, ONE, ONE_FLAGS, drifting
 
@@ -26,39 +24,13 @@ def out(tmp_path, monkeypatch):
     return tmp_path / "windows"
 
 
-def stopped_after_one_more_fit(out, stop):
-    """Returns the status and the messages, once no process of the run is left."""
-    count, log = len(saved_keys(out)), out.parent / "log"
-    with log.open("w") as errors:
-        run = subprocess.Popen(
-            [PROGRAM, *WORDS, "--workers", "1"], stderr=errors, start_new_session=True
-        )
-    try:
-        wait_until(lambda: len(saved_keys(out)) > count or run.poll() is not None)
-        children = psutil.Process(run.pid).children(recursive=True)
-        stop(run.pid)
-        run.wait(300)
-    finally:
-        run.kill()
-
-    def alive(child):
-        try:
-            return child.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
-    wait_until(lambda: not any(map(alive, children)))
-    return run.returncode, log.read_text()
-
-
-def test_a_run_that_is_interrupted_then_killed_ends_on_a_scheduler(out, monkeypatch):
-    status, messages = stopped_after_one_more_fit(out, lambda pid: os.killpg(pid, signal.SIGINT))
-    assert status == 130
-    assert f"Interrupted with {len(saved_keys(out))} of 5 fits saved" in messages
-    assert "Traceback" not in messages
-    stopped_after_one_more_fit(out, lambda pid: os.kill(pid, signal.SIGKILL))
+def test_a_run_that_is_interrupted_ends_on_a_scheduler(out, monkeypatch):
+    words = [PROGRAM, *WORDS, "--workers", "1"]
+    status, messages = stopped_after_a_fit(words, out, lambda pid: os.killpg(pid, signal.SIGINT))
     kept, done = (out / "batch.jsonl").read_bytes(), len(saved_keys(out))
-    assert 2 <= done < 5
+    assert status == 130 and 1 <= done < 5
+    assert f"Interrupted with {done} of 5 fits saved" in messages
+    assert "Traceback" not in messages
 
     with scheduler_in_this_process() as address:
         resumed = command(*WORDS, "--scheduler", address)

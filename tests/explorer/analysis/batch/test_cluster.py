@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -53,6 +54,17 @@ def test_a_local_cluster_stays_on_loopback_and_outlives_failed_and_fatal_fits(tm
     first, restarted = (dict(work.starts())[key] for key in (KEYS[0], KEYS[3]))
     assert first != restarted and journal.outcomes[KEYS[3]].fit.message == "SIG_IGN"
     assert not any(psutil.pid_exists(pid) for _, pid in work.starts())
+
+
+def test_a_killed_run_leaves_no_worker_and_resumes(tmp_path):
+    code = "import pathlib, sys, support.batch as b; b.run_and_hang(pathlib.Path(sys.argv[1]))"
+    words, out = [sys.executable, "-c", code, tmp_path], tmp_path / "out"
+    batch.stopped_after_a_fit(words, out, lambda pid: os.kill(pid, signal.SIGKILL), cwd=batch.TESTS)
+    rest = Scripted(tmp_path / "second log", {})
+    with batch.scheduler_in_this_process() as address:
+        run_batch(rest, out, Running(address), Watcher())
+    assert [key for key, _ in rest.starts()] == KEYS[1:]
+    assert saved_keys(out) == KEYS
 
 
 def test_a_scheduler_with_two_workers_loses_one_then_itself(tmp_path):
