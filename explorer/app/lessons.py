@@ -133,7 +133,7 @@ class Library:
 
     def _step_page(self, scene: Scene) -> dict[str, Any]:
         step, lesson = self.step(scene), self.lessons[scene.lesson]
-        names = [*self.lessons, ""]
+        names, fit = [*self.lessons, ""], step.fit_so_far(scene.choice)
         told = ["title", "text", "question", "choices", "controls"]
         if scene.choice:
             told += ["answer", "reveal"]
@@ -144,7 +144,7 @@ class Library:
             "count": len(lesson.steps),
             "choice": scene.choice,
             "following": names[names.index(scene.lesson) + 1],
-            "has_fit": step.fit_so_far(scene.choice) is not None,
+            "has_fit": fit is not None and fit.run != "data",
         }
 
 

@@ -36,7 +36,8 @@ class Agreement:
 
     @classmethod
     def of(cls, check: WindCheck) -> Agreement:
-        return cls(**_shared(check, cls) | {"causes": tuple(cause.kind for cause in check.causes)})
+        own: dict[str, Any] = {"causes": tuple(cause.kind for cause in check.causes)}
+        return cls(**_shared(check, cls) | own)
 
 
 @dataclass(frozen=True)

@@ -94,6 +94,11 @@ def test_the_answer_is_sent_only_after_a_prediction(own_lessons):
     assert store.sliders.u1 == 0.3
 
 
+def test_only_a_step_that_has_fitted_offers_to_fit_again():
+    pages = [library().page(Scene(lesson="6-streaks", choice=choice)) for choice in (0, 1)]
+    assert [page["step"]["has_fit"] for page in pages] == [False, True]
+
+
 def test_a_link_to_a_lesson_that_this_server_lacks_shows_the_list():
     page = library().page(Scene(lesson="elsewhere"))
     assert len(page["lessons"]) == 6
