@@ -1,4 +1,4 @@
-"""The page in Chromium: from the command to the first picture, and from a slider to new pixels."""
+"""The page in Chromium: from the command to the first picture, a slider's move, and Play."""
 
 import statistics
 import tempfile
@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 
 import kernels
 from benchmarks.report import Row, markdown
+from explorer.app.shell.scene import OPENING
 from explorer.app.sliders import simulation
 from explorer.app.sliders.state import Sliders
 from tests.support.browser import OWN_SERVE, launch, serving, settled
@@ -34,6 +35,41 @@ _TIME_A_MOVE = """async (canvas, [slider, value]) => {
     }
 }"""
 
+_FRAMES_A_SECOND = """async (canvas) => {
+    const context = canvas.getContext("2d"), start = performance.now()
+    let frames = 0, before = ""
+    while (performance.now() - start < 2500) {
+        await new Promise(requestAnimationFrame)
+        const line = context.getImageData(0, 99, canvas.width, 1).data.join()
+        frames += line !== before
+        before = line
+    }
+    return (1000 * frames) / (performance.now() - start)
+}"""
+
+
+def play_row(page: Any) -> Row:
+    """Counts only the frames whose pixels differ from the last one's."""
+    messages: list[object] = []
+    traffic = page.context.new_cdp_session(page)
+    traffic.send("Network.enable")
+    traffic.on("Network.webSocketFrameSent", messages.append)
+    page.get_by_role("button", name="Play").click()
+    rate = page.locator("canvas:visible").first.evaluate(_FRAMES_A_SECOND)
+    sent = len(messages)
+    page.get_by_role("button", name="Pause").click()
+    settled(page)
+    return Row(
+        "Play on the opening page, in Chromium without a GPU",
+        "",
+        rate,
+        0,
+        unit="frames/s",
+        must="20",
+        figure=f"{sent} messages to the server",
+        met=rate >= 20 and not sent,
+    )
+
 
 def slider_row(page: Any) -> Row:
     """Moves the range, which changes every pixel and leaves the sampler nothing to reuse."""
@@ -46,7 +82,7 @@ def slider_row(page: Any) -> Row:
             continue
         on_page.append(canvas.evaluate(_TIME_A_MOVE, [slider, int(stop)]))
         shown = float(page.locator('input[name="range1-value"]').input_value())
-        model = Sliders(range1=shown).to_model()
+        model = OPENING.sliders.changed(range1=shown).to_model()
         start = time.perf_counter()
         kernels.simulate(model, x, x, simulation.TIMES, seed=Sliders().seed)
         alone.append(time.perf_counter() - start)
@@ -82,10 +118,10 @@ def start_rows(browser: Any, cache: str, when: str, then_drag: bool) -> list[Row
                 listening,
                 figure=f"{seconds - listening:.1f} s more",
             )
-            for what, seconds in (("the page and its sliders", controls), ("Figure 1", drawn))
+            for what, seconds in (("the page and its sliders", controls), ("the first maps", drawn))
         ]
         if then_drag:
-            rows.insert(0, slider_row(page))
+            rows += [slider_row(page), play_row(page)]
         page.close()
     return rows
 
@@ -94,9 +130,9 @@ def measure() -> list[Row]:
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as cache:
         browser = launch(playwright)
         first = start_rows(browser, cache, "first start (compiling)", then_drag=False)
-        dragging, *later = start_rows(browser, cache, "later starts", then_drag=True)
+        later = start_rows(browser, cache, "later starts", then_drag=True)
         browser.close()
-    return [dragging, *first, *later]
+    return [*first, *later]
 
 
 if __name__ == "__main__":

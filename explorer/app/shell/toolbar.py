@@ -50,8 +50,7 @@ class Toolbar(Component):
 
     def receive_sample(self, name: str) -> None:
         check_names([name], dict(_samples()), "sample")
-        named = () if name == _samples()[0][0] else (name,)
-        self._store.open("fit", then=lambda view: view.run_sample(*named))
+        self._store.open("fit", then=lambda view: view.run_sample(name))
 
 
 @cache

@@ -20,13 +20,13 @@ export function render({model, el}) {
 
   /** The values along a map's dashed line, over a band of two standard deviations. */
   function cutUnder({x, y, size, cut, layer}) {
-    const top = y + size + 6, half = (cut - 18) / 2, level = (value) => top + half * (1 - Math.max(-1, Math.min(1, value / (limit + 1.1))))
+    const top = y + size + 6, half = (cut - 22) / 2, level = (value) => top + half * (1 - Math.max(-1, Math.min(1, value / (limit + 1.1))))
     const line = svg("polyline", {class: "cut", stroke: model.colours[layer.variable]})
     return {
       parts: [svg("path", {class: "through", d: `M${x} ${y + size / 2}h${size}`}),
         svg("rect", {x, y: level(2 * layer.sd), width: size, height: level(-2 * layer.sd) - level(2 * layer.sd), class: "band"}),
         svg("path", {class: "grid", d: `M${x} ${level(0)}h${size}`}), line,
-        words(x, top + 2 * half + 6, size > 260 ? "Along the dashed line; the band is ±2 standard deviations." : "Along the dashed line", "start")],
+        words(x, top + 2 * half + 11, size > 260 ? "Along the dashed line; the band is ±2 standard deviations." : "Along the dashed line", "start")],
       show: (painter) => line.setAttribute("points", Array.from({length: 2 * layer.cells}, (_, k) => k / (2 * layer.cells - 1))
         .map((share) => `${x + share * size},${level(painter.valueAt(share, 0.5))}`).join(" ")),
     }

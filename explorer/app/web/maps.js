@@ -14,7 +14,7 @@ function flow(layer, time, size, out) {
       const at = Math.min(1, Math.max(0, source)) * (cells - 1)
       cell[k] = Math.min(cells - 2, Math.floor(at))
       rest[k] = at - cell[k]
-      trust[k] = shift ? Math.min(1, Math.max(1e-4, (shift < 0 ? source : 1 - source) / Math.abs(shift))) : 1
+      trust[k] = shift ? Math.min(1, Math.max(0.05, (shift < 0 ? source : 1 - source) / Math.abs(shift))) : 1
     }
     return {cell, rest, trust}
   }

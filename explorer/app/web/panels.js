@@ -53,10 +53,11 @@ function jointLawPanel(box) {
   const {x, y, size} = box, law = box.state.winds
   const backdrop = svg("rect", {x, y, width: size, height: size, class: "backdrop"})
   if (!law) return {parts: [backdrop, words(x + size / 2, y + size / 2, "no wind")]}
-  const {reach, metres_per_second: speed} = law, tick = roundStep(0.9 * reach * speed)
+  const {reach, metres_per_second: speed} = law, step = roundStep(0.2 * reach * speed)
+  const tick = round(step * Math.floor((0.85 * reach * speed) / step))
   const {parts, place, note} = frameOf(box, "How the winds gust", reach,
     [-tick, 0, tick].map((at) => [at / speed, signed(at)]), law.carried.map((name) => `wind of ${name}, m/s`))
-  setText(note, size < 170 ? law.verdict : `${law.verdict}; rings hold 95%`)
+  setText(note, size < 170 ? law.verdict : `${law.verdict}; ovals hold 95%`)
   const inside = law.draws.filter((pair) => pair.every((value) => Math.abs(value) < reach))
   const dot = size < 170 ? 1.3 : 1.9
   return {

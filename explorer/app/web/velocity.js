@@ -10,13 +10,12 @@ function velocityPlot(controls, colours, change) {
   const pixel = ([u, v]) => [middle[0] + (u * halfHeight) / reach, middle[1] - (v * halfHeight) / reach]
 
   const axes = svg("g", {class: "axes"})
-  const nothing = svg("text", {x: middle[0], y: middle[1] - 14, class: "nothing"}, "This model has no wind")
   const box = {x: LEFT, y: TOP, width: 2 * halfWidth, height: 2 * halfHeight, rx: 4}
   const arrows = [0, 1].map(arrow)
   const picture = svg("svg", {viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "group", "aria-label": "Velocity laws"},
-    svg("clipPath", {id: "inside"}, svg("rect", box)), svg("rect", {...box, class: "backdrop"}), axes, nothing,
+    svg("clipPath", {id: "inside"}, svg("rect", box)), svg("rect", {...box, class: "backdrop"}), axes,
     svg("g", {"clip-path": "url(#inside)"}, arrows.map((each) => each.region)), arrows.map((each) => each.group))
-  const legend = html("figcaption")
+  const legend = html("figcaption"), element = html("figure", {class: "velocity"}, picture, legend)
 
   function move(k, u, v) {
     const {low, high} = controls.u1
@@ -80,7 +79,7 @@ function velocityPlot(controls, colours, change) {
     // The scale must not change under the pointer.
     if (!dragging) reach = fitting
     drawAxes()
-    nothing.toggleAttribute("hidden", !law.still)
+    element.hidden = Boolean(law.still)
     arrows.forEach(({region, shaft, tip, group}, k) => {
       for (const part of [region, group]) part.toggleAttribute("hidden", !outlines[k])
       if (!outlines[k]) return
@@ -99,7 +98,7 @@ function velocityPlot(controls, colours, change) {
 
   draw()
   return {
-    element: html("figure", {class: "velocity"}, picture, legend),
+    element,
     setMeans(values) {
       means[0] = [values.u1, values.v1]
       means[1] = [values.u2, values.v2]
