@@ -13,14 +13,14 @@ from scipy import linalg
 from kernels.motion.surfaces import PatchFits, flow_likelihood
 
 # The divergent part's share of the variance, against the swirling part's.
-DIVERGENCE = 0.1
+DIVERGENCE = 0.03
 # Patches overlap, so each counts for less than one.
 PATCH_WEIGHT = 0.4
 # How far a patch's own velocity strays from the smooth flow, as a share of the flow's variation.
 ROUGHNESS = 0.3
 # The likelihood understates how much a flow varies, since patches miss what runs along streaks.
-PRIOR_WIDENING = 2.0
-EDDY_SIZE = 10.0
+PRIOR_WIDENING = 1.6
+EDDY_SIZE = 15.0  # rows
 _WAVES, _PADDING = 10, 0.3
 _ITERATIONS, _DAMPING = 5, 0.6
 _IDENTITY = np.eye(2)
@@ -32,29 +32,28 @@ class Waves:
 
     shape: tuple[int, int]
     aspect: np.ndarray  # (row,)
-    eddy: float  # rows
 
     @property
     def usual_aspect(self) -> float:
         return float(np.median(self.aspect))
 
-    def at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def at(self, rows: np.ndarray, columns: np.ndarray, across: int = _WAVES) -> np.ndarray:
         """(place, 2, wave): the velocity that each wave gives, scaled by its prior deviation."""
         height, width = self.shape[0] - 1, (self.shape[1] - 1) * self.usual_aspect
         y, x = rows + _PADDING * height, columns * self.usual_aspect + _PADDING * width
         # A wind of one speed crosses more columns where they are narrow.
         narrowing = self.usual_aspect / np.interp(rows, np.arange(self.shape[0]), self.aspect)
         parts = [np.tile(2 * _IDENTITY, (len(rows), 1, 1))]
-        for count, share in ((_WAVES, 1.0), (2 * _WAVES // 3, DIVERGENCE)):
+        for count, share in ((across, 1.0), (2 * across // 3, DIVERGENCE)):
             orders = np.arange(1, count + 1)
             ky, kx = (np.pi * orders / (side * (1 + 2 * _PADDING)) for side in (height, width))
             i, j = np.nonzero(np.hypot(orders[:, None], orders) <= count + 1)
             squares = ky[i] ** 2 + kx[j] ** 2
-            power = (1 + squares * self.eddy**2) ** -3
+            power = (1 + squares * EDDY_SIZE**2) ** -3
             size = np.sqrt(8 * share * power / (power @ squares))
-            up, across = np.outer(y, ky), np.outer(x, kx)
-            dy = (np.cos(up) * ky)[:, i] * np.sin(across)[:, j] * size
-            dx = np.sin(up)[:, i] * (np.cos(across) * kx)[:, j] * size * narrowing[:, None]
+            up, along = np.outer(y, ky), np.outer(x, kx)
+            dy = (np.cos(up) * ky)[:, i] * np.sin(along)[:, j] * size
+            dx = np.sin(up)[:, i] * (np.cos(along) * kx)[:, j] * size * narrowing[:, None]
             parts.append(np.stack([-dy, dx] if share == 1 else [dx, dy], axis=1))
         waves = np.concatenate(parts, axis=2, dtype=np.float32)
         waves[:, 0] *= narrowing[:, None]

@@ -1,24 +1,34 @@
-"""A velocity and its uncertainty at every cell of a gridded tracer, from the tracer alone."""
+"""A velocity and its uncertainty at every cell of a gridded tracer, from the tracer alone.
 
+The grid is cut into overlapping tiles, so that the work grows only as the number of cells, and each
+region has its own texture. A tile is averaged over blocks if the pattern moves many cells in a
+step, or if its cells are far from square.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from kernels.errors import InputError
-from kernels.motion.flow import Waves, fit_flow
-from kernels.motion.gaps import bridged
-from kernels.motion.patches import SIDE, STEPS, cut_patches
-from kernels.motion.surfaces import fit_patches
+from kernels.motion.patches import SIDE, STEPS
+from kernels.motion.tile import tile_motion
+
+# In blocks.
+_TILE, _OVERLAP, _FEWEST_BLOCKS = 54, 10, 12
+_SHIFT_PER_BLOCK = 1.7
+_NARROWEST = 0.7
 
 
 @dataclass(frozen=True, eq=False)
 class LocalMotion:
-    """Velocities are in (columns, rows) per step."""
+    """Velocities are in (columns, rows) per step, and NaN where a whole tile has no data."""
 
     velocity: np.ndarray  # (y, x, 2)
     covariance: np.ndarray  # (y, x, 2, 2)
     resolved: np.ndarray  # (y, x): whether a pattern nearby lasts from step to step
-    scale: int  # rows between the samples of a patch, at the leading scale
+    scale: int  # rows between the samples of a patch, at the leading scale; 0 if none lasts
 
 
 def local_motion(
@@ -29,24 +39,116 @@ def local_motion(
     `aspect` is a cell's width over its height, for all rows or for each. With `periodic` the last
     column adjoins the first.
     """
-    shape, present = values.shape[1:], np.isfinite(values)
+    shape = values.shape[1:]
     if len(values) < STEPS or min(shape) < SIDE:
-        raise InputError(f"A map of motion needs {STEPS} steps of {SIDE} × {SIDE} cells or more.")
-    filled = np.array([bridged(step) for step in values])
-    filled = (filled - filled.mean()) / (filled.std() or 1.0)
-    prior = Waves(shape, np.broadcast_to(aspect, shape[0]), 10.0)
-    waves, found = prior.at(*np.indices(shape).reshape(2, -1)), []
-    for stride in (1, 2) if min(shape) > 2 * SIDE else (1,):
-        if len(patches := cut_patches(filled, present, (stride, stride))):
-            found.append(fit_flow(fit_patches(patches, prior.usual_aspect), prior).moments(waves))
-    if not found:
-        raise InputError("No patch has data at three steps in a row. Choose another box or time.")
-    velocity, covariance = (np.mean(each, axis=0) for each in zip(*found, strict=True))
-    covariance = 2 * covariance + 0.1 * np.mean(velocity**2) * np.eye(2)
-    to_cells = np.array([1 / prior.usual_aspect, 1.0])
+        raise InputError(
+            f"A map of motion needs at least {STEPS} steps of {SIDE} × {SIDE} cells, and there are "
+            f"{len(values)} of {shape[0]} × {shape[1]}. Select a larger box or more steps."
+        )
+    aspect = np.broadcast_to(aspect, shape[0])
+    # Unresolved tiles are summed apart, and count only where there is no other.
+    weights, velocity = np.zeros((2, *shape)), np.zeros((2, *shape, 2))
+    covariance, scales = np.zeros((2, *shape, 2, 2)), []
+    for rows, columns, block, taper in _tiles(values, aspect, periodic):
+        at = np.ix_(rows, columns)
+        narrowed = _block_means(aspect[rows, None], (block[0], 1))[:, 0] * block[1] / block[0]
+        found = tile_motion(_block_means(values[:, *at], block), narrowed)
+        if found is None:
+            continue
+        to_cells = np.array([block[1] / np.median(narrowed), block[0]])
+        kind = int(found.stride is None)
+        weights[kind][at] += taper
+        velocity[kind][at] += taper[..., None] * _enlarged(found.velocity * to_cells, block, taper)
+        in_cells = found.covariance * np.outer(to_cells, to_cells)
+        covariance[kind][at] += taper[..., None, None] * _enlarged(in_cells, block, taper)
+        if found.stride:
+            scales.append(found.stride * block[0])
+    if not weights.any():
+        raise InputError(
+            f"Nowhere do {SIDE} × {SIDE} cells have varying values at {STEPS} steps in a row. "
+            "Choose a box or times with fewer gaps, or a variable with more pattern."
+        )
+    resolved = weights[0] > 0
+    best = (~resolved).astype(int), *np.indices(shape)
+    total = np.where(weights[best] > 0, weights[best], np.nan)
     return LocalMotion(
-        (velocity * to_cells).reshape(*shape, 2),
-        (covariance * np.outer(to_cells, to_cells)).reshape(*shape, 2, 2),
-        np.ones(shape, bool),
-        1,
+        velocity[best] / total[..., None],
+        covariance[best] / total[..., None, None],
+        resolved,
+        int(np.median(scales)) if scales else 0,
     )
+
+
+def _tiles(
+    values: np.ndarray, aspect: np.ndarray, periodic: bool
+) -> Iterator[tuple[np.ndarray, np.ndarray, tuple[int, int], np.ndarray]]:
+    """Each tile's rows, columns, size of block, and weight in the blend."""
+    height, width = values.shape[1:]
+    usual = float(np.median(aspect))
+    side = max(1.0, _equivalent_shift(values, usual) / _SHIFT_PER_BLOCK)  # rows
+    tall = _block(max(side, _NARROWEST * usual), height)
+    for rows, down in _stretches(height, tall, False):
+        wide = _block(_NARROWEST * tall / float(np.median(aspect[rows])) + 0.3 * (tall > 1), width)
+        for columns, along in _stretches(width, wide, periodic):
+            yield rows, columns, (tall, wide), np.outer(down, along)
+
+
+def _block(wanted: float, length: int) -> int:
+    return max(1, min(round(wanted), length // _FEWEST_BLOCKS))
+
+
+def _stretches(length: int, block: int, periodic: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Equal overlapping runs of indices that cover an axis, each with its taper."""
+    overlap = min(_OVERLAP * block, length // 2)
+    span = length if periodic else length - overlap
+    count = max(1 + periodic, int(np.ceil(span / (_TILE * block - overlap))))
+    size = min(length, int(np.ceil(span / count)) + overlap)
+    ramp = np.sin(np.pi / 2 * np.minimum(np.arange(1, size + 1) / (overlap + 1), 1)) ** 2
+    for first in np.floor(np.arange(count) * span / count).astype(int):
+        first = first if periodic else min(first, length - size)
+        yield (first + np.arange(size)) % length, ramp * ramp[::-1]
+
+
+def _equivalent_shift(values: np.ndarray, aspect: float) -> float:
+    """The distance, in rows, over which the field changes as much as it does in one step."""
+    values = values[:: max(1, len(values) // 8)], values[1 :: max(1, len(values) // 8)]
+    first, second = values[0][: len(values[1])], values[1]
+    in_a_step = _usual_change(first, second)
+    shift = 1
+    while 2 * shift < min(first.shape[1], first.shape[2] * aspect) / 2:
+        columns = max(1, round(shift / aspect))
+        up = _usual_change(first[:, shift:], first[:, :-shift])
+        along = _usual_change(first[..., columns:], first[..., :-columns])
+        if (up + along) / 2 >= 0.9 * in_a_step:
+            break
+        shift = max(shift + 1, round(1.25 * shift))
+    return shift - 0.5
+
+
+def _usual_change(before: np.ndarray, after: np.ndarray) -> float:
+    """The mean absolute difference of two stacks of maps, less each map's own mean difference."""
+    known = [each[np.isfinite(each)] for each in after - before]
+    changes = [np.abs(each - each.mean()).mean() for each in known if each.size]
+    return float(np.mean(changes)) if changes else 0.0
+
+
+def _block_means(maps: np.ndarray, block: tuple[int, int]) -> np.ndarray:
+    """Of the last two axes. Cells left over are dropped, and a block that is half gaps is a gap."""
+    if block == (1, 1):
+        return maps
+    rows, columns = (side // size for side, size in zip(maps.shape[-2:], block, strict=True))
+    maps = maps[..., : rows * block[0], : columns * block[1]]
+    blocks = maps.reshape(*maps.shape[:-2], rows, block[0], columns, block[1])
+    count = np.isfinite(blocks).sum(axis=(-3, -1))
+    return np.nansum(blocks, axis=(-3, -1)) / np.where(2 * count > np.prod(block), count, np.nan)
+
+
+def _enlarged(field: np.ndarray, block: tuple[int, int], like: np.ndarray) -> np.ndarray:
+    """From the blocks' centres (row, column, ...) to the cells of `like`, linearly."""
+    if block == (1, 1):
+        return field
+    sizes = np.reshape(block, (2, 1, 1))
+    places = (np.indices(like.shape) - (sizes - 1) / 2) / sizes
+    parts = np.moveaxis(field.reshape(*field.shape[:2], -1), -1, 0)
+    enlarged = [ndimage.map_coordinates(part, places, order=1, mode="nearest") for part in parts]
+    return np.stack(enlarged, axis=-1).reshape(*like.shape, *field.shape[2:])

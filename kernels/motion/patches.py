@@ -63,31 +63,28 @@ class Patches:
     rows: np.ndarray  # of each patch's centre, in cells of the input
     columns: np.ndarray
     runs: np.ndarray
-    stride: tuple[int, int]
+    stride: int
 
     def __len__(self) -> int:
         return len(self.products)
 
 
-def cut_patches(values: np.ndarray, present: np.ndarray, stride: tuple[int, int]) -> Patches:
-    """From `values` (time, y, x), whose gaps are bridged, thinned by `stride` (rows, columns)."""
-    spans = [(SIDE - 1) * step + 1 for step in stride]
-    corners = [
-        _spread_over(length - span, max(2, _SPACING * step))
-        for length, span, step in zip(values.shape[1:], spans, stride, strict=True)
-    ]
+def cut_patches(values: np.ndarray, present: np.ndarray, stride: int) -> Patches:
+    """From `values` (time, y, x), whose gaps are bridged, thinned to every `stride`-th cell."""
+    span = (SIDE - 1) * stride + 1
+    corners = [_spread_over(side - span, max(2, _SPACING * stride)) for side in values.shape[1:]]
     rows, columns = (axis.ravel() for axis in np.meshgrid(*corners, indexing="ij"))
 
-    def cut(field: np.ndarray, widths: list[float]) -> np.ndarray:
-        field = ndimage.gaussian_filter(field, (0, *widths), mode="nearest")
-        windows = sliding_window_view(field, (STEPS, *spans))[..., :: stride[0], :: stride[1]]
+    def cut(field: np.ndarray, width: float) -> np.ndarray:
+        field = ndimage.gaussian_filter(field, (0, width, width), mode="nearest")
+        windows = sliding_window_view(field, (STEPS, span, span))[..., ::stride, ::stride]
         return windows[:, rows, columns].reshape(len(windows), len(rows), -1)
 
-    cells = cut(values, [LOW_PASS * step if step > 1 else 0 for step in stride])
+    cells = cut(values, LOW_PASS * stride if stride > 1 else 0)
     # Where a tracer is capped or absent, a step's rounding errors must not pass for a pattern.
     usable = np.ptp(cells.reshape(*cells.shape[:2], STEPS, -1), axis=-1).min(axis=-1) > 1e-7
     if not present.all():
-        missing = cut((~present).astype(np.float32), [max(0.7, LOW_PASS * step) for step in stride])
+        missing = cut((~present).astype(np.float32), max(0.7, LOW_PASS * stride))
         usable &= (missing.mean(axis=-1) < _MOST_BRIDGED) & (missing.max(axis=-1) < _DEEP_IN_A_GAP)
     products = []
     for half in contrasts().halves:
@@ -99,8 +96,8 @@ def cut_patches(values: np.ndarray, present: np.ndarray, stride: tuple[int, int]
     kept = size > 1e-16
     return Patches(
         packed[kept] / size[kept, None],
-        rows[kept] + (spans[0] - 1) / 2,
-        columns[kept] + (spans[1] - 1) / 2,
+        rows[kept] + (span - 1) / 2,
+        columns[kept] + (span - 1) / 2,
         usable.sum(axis=0)[kept],
         stride,
     )

@@ -16,12 +16,14 @@ _STRETCHES = np.r_[0, 0.8 * np.exp(2j * np.pi * np.arange(3) / 3), 1.6 * 1j ** (
 _RANGE_CHANGES = (-0.6, 0.6)
 _TEXTURE_PATCHES = 100
 _VELOCITIES_ACROSS = 13
+# Each value lies in some fifteen runs of patches. A texture has ten parameters to overfit with.
+_INDEPENDENT_SHARE, _LEAST_EVIDENCE = 1 / 15, 12.0
 # Overlapping runs and an imperfect model make a patch less sure than its likelihood says.
 TEXTURE_TEMPERATURE, VELOCITY_TEMPERATURE = 2.0, 1.67
 # How strongly streaks are expected to lie along a fast flow.
-ALIGNMENT = 1.5
+ALIGNMENT = 2.0
 # The chance that a patch's pattern lags the flow, and the shares of its speed that it then has.
-LAG_CHANCE, _LAGS = 0.4, (0.8, 0.6, 0.4, 0.2)
+LAG_CHANCE, _LAGS = 0.4, (0.75, 0.5, 0.25, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +36,23 @@ class PatchFits:
     loglik: np.ndarray  # (patch, kind, velocity)
 
 
-def fit_patches(patches: Patches, aspect: float) -> PatchFits:
-    """`aspect` is the width of the input's cells, in rows."""
-    stride = patches.stride[0]
-    aspect *= patches.stride[1] / stride
-    few = patches.products[:: max(1, len(patches) // _TEXTURE_PATCHES)]
-    texture = fit_texture(few, aspect, _disc(3.0))
+def shared_texture(patches: Patches, aspect: float) -> Texture | None:
+    """The texture of all patches, or None if nothing in it lasts from one step to the next.
 
+    `aspect` is the width of a cell, in rows.
+    """
+    few = patches.products[:: max(1, len(patches) // _TEXTURE_PATCHES)]
+    if len(few) == 0:
+        return None
+    texture = fit_texture(few, aspect, _disc(3.0))
+    rivals = texture._replace(decay=np.array([texture.decay, 5.0]))
+    lasting, fleeting = log_likelihoods(few, lag_tables(rivals, aspect)).mean(axis=0)
+    evidence = (lasting - fleeting) * patches.runs.sum() * _INDEPENDENT_SHARE
+    return texture if evidence > _LEAST_EVIDENCE else None
+
+
+def fit_patches(patches: Patches, texture: Texture, aspect: float) -> PatchFits:
+    stride = patches.stride
     speed = np.hypot(texture.east, texture.north)
     reach = float(np.clip(4 * np.exp(texture.spread) + 0.6 * speed, 1.8 / np.sqrt(stride), 3.5))
     velocities = _disc(reach) + texture[:2]
