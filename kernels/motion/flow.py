@@ -13,14 +13,14 @@ from scipy import linalg
 from kernels.motion.surfaces import PatchFits, flow_likelihood
 
 # The divergent part's share of the variance, against the swirling part's.
-DIVERGENCE = 0.03
+_DIVERGENCE = 0.03
 # Patches overlap, so each counts for less than one.
-PATCH_WEIGHT = 0.4
+_PATCH_WEIGHT = 0.4
 # How far a patch's own velocity strays from the smooth flow, as a share of the flow's variation.
-ROUGHNESS = 0.3
-# The likelihood understates how much a flow varies, since patches miss what runs along streaks.
-PRIOR_WIDENING = 1.6
-EDDY_SIZE = 15.0  # rows
+_ROUGHNESS = 0.3
+# The patches understate how much a flow varies, since they miss what runs along streaks.
+_PRIOR_WIDENING = 1.6
+_EDDY_SIZE = 15.0  # rows
 _WAVES, _PADDING = 10, 0.3
 _ITERATIONS, _DAMPING = 5, 0.6
 _IDENTITY = np.eye(2)
@@ -44,12 +44,12 @@ class Waves:
         # A wind of one speed crosses more columns where they are narrow.
         narrowing = self.usual_aspect / np.interp(rows, np.arange(self.shape[0]), self.aspect)
         parts = [np.tile(2 * _IDENTITY, (len(rows), 1, 1))]
-        for count, share in ((across, 1.0), (2 * across // 3, DIVERGENCE)):
+        for count, share in ((across, 1.0), (2 * across // 3, _DIVERGENCE)):
             orders = np.arange(1, count + 1)
             ky, kx = (np.pi * orders / (side * (1 + 2 * _PADDING)) for side in (height, width))
             i, j = np.nonzero(np.hypot(orders[:, None], orders) <= count + 1)
             squares = ky[i] ** 2 + kx[j] ** 2
-            power = (1 + squares * EDDY_SIZE**2) ** -3
+            power = (1 + squares * _EDDY_SIZE**2) ** -3
             size = np.sqrt(8 * share * power / (power @ squares))
             up, along = np.outer(y, ky), np.outer(x, kx)
             dy = (np.cos(up) * ky)[:, i] * np.sin(along)[:, j] * size
@@ -66,7 +66,6 @@ class Flow:
 
     mean: np.ndarray
     root: np.ndarray
-    variation: float  # the prior's deviation, as estimated from the patches
 
     def moments(self, waves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The velocity (place, 2) and its covariance (place, 2, 2)."""
@@ -79,7 +78,7 @@ def fit_flow(fits: PatchFits, prior: Waves) -> Flow:
     waves = prior.at(fits.patches.rows, fits.patches.columns)
     count, _, size = waves.shape
     flat = waves.reshape(-1, size)
-    weight = PATCH_WEIGHT * np.minimum(fits.patches.runs / 3, 2)[:, None]
+    weight = _PATCH_WEIGHT * np.minimum(fits.patches.runs / 3, 2)[:, None]
     variation = 2 * fits.spacing
     mean = np.tile(fits.velocities.mean(axis=0), (count, 1))
     covariance = np.tile(variation**2 * _IDENTITY, (count, 1, 1))
@@ -89,8 +88,8 @@ def fit_flow(fits: PatchFits, prior: Waves) -> Flow:
         whole = _inverse(covariance)
         others = _inverse(whole - precision)
         centre = _times(others, _times(whole, mean) - shift)
-        straying = max(ROUGHNESS * variation, 0.45 * fits.spacing) ** 2 * _IDENTITY
-        slope, curvature = _pull(likelihood, fits.velocities, centre, others + straying)
+        straying = max(_ROUGHNESS * variation, 0.45 * fits.spacing) ** 2 * _IDENTITY
+        slope, curvature = _pull(likelihood, fits, centre, others + straying)
         slope, curvature = weight * slope, weight[..., None] * curvature
         gain = _inverse(_IDENTITY - curvature @ others)
         share = _DAMPING if iteration else 1.0
@@ -98,29 +97,30 @@ def fit_flow(fits: PatchFits, prior: Waves) -> Flow:
         shift += share * (_times(gain, _times(curvature, centre) + slope) - shift)
 
         information = flat.T @ (precision.astype(np.float32) @ waves).reshape(flat.shape)
-        prior_precision = 1 / (PRIOR_WIDENING * variation) ** 2
+        prior_precision = 1 / (_PRIOR_WIDENING * variation) ** 2
         factor = linalg.cholesky(information + prior_precision * np.eye(size))
         root = linalg.lapack.dtrtri(factor)[0]
         amplitudes = root @ (root.T @ (flat.T @ shift.ravel()))
-        flow = Flow(amplitudes, root.astype(np.float32), variation)
+        flow = Flow(amplitudes, root.astype(np.float32))
         mean, covariance = flow.moments(waves)
         # MacKay's update, taken half way: the amplitudes' size for each one that is determined.
         determined = size - prior_precision * np.sum(root**2)
         estimate = np.sqrt(amplitudes @ amplitudes / max(determined, 1.0))
-        variation = np.sqrt(variation * max(estimate, 0.1 * fits.spacing))
+        variation = np.sqrt(variation * np.clip(estimate, 0.1 * fits.spacing, fits.reach / 2))
     return flow
 
 
 def _pull(
-    likelihood: np.ndarray, velocities: np.ndarray, centre: np.ndarray, covariance: np.ndarray
+    likelihood: np.ndarray, fits: PatchFits, centre: np.ndarray, covariance: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The slope and curvature in `centre` of each log-likelihood, averaged over a Gaussian.
 
     The Gaussian's own moments are taken on the same lattice, so that its edge pulls nothing.
+    A centre beyond that edge is pulled back.
     """
     precision = _inverse(covariance)
-    origin = velocities.mean(axis=0)
-    east, north = (velocities - origin).T
+    origin = fits.velocities.mean(axis=0)
+    east, north = (fits.velocities - origin).T
     powers = np.array([np.ones_like(east), east, north, east**2, east * north, north**2])
     quadratic = precision.reshape(-1, 4)[:, [0, 1, 3]] * [-0.5, -1, -0.5]
     exponents = np.hstack([_times(precision, centre - origin), quadratic]) @ powers[1:]
@@ -134,7 +134,13 @@ def _pull(
 
     (before, wide), (after, narrow) = moments(weights), moments(weights * likelihood)
     curvature = precision @ (wide - narrow) @ precision
-    return _times(precision, after - before), _within(curvature, covariance)
+    slope = _times(precision, after - before)
+    distance = np.linalg.norm(centre - origin, axis=1, keepdims=True) + 1e-12
+    outward, beyond = (centre - origin) / distance, np.maximum(distance - fits.reach, 0)
+    stiffness = (beyond > 0) / fits.reach**2
+    slope -= stiffness * beyond * outward
+    curvature += stiffness[..., None] * outward[:, :, None] * outward[:, None]
+    return slope, _within(curvature, covariance)
 
 
 def _within(curvature: np.ndarray, covariance: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from kernels.motion.small_inverses import invert_packed
 
 SIDE, STEPS = 4, 3
 # Width of the low-pass filter before thinning, in thinned cells.
-LOW_PASS = 0.4
+_LOW_PASS = 0.4
 # A patch is left out when bridged gaps make up this share of it, or surround one of its cells.
 _MOST_BRIDGED, _DEEP_IN_A_GAP = 0.35, 0.6
 _SPACING = 4 / 3  # thinned cells between neighbouring patches
@@ -80,11 +80,11 @@ def cut_patches(values: np.ndarray, present: np.ndarray, stride: int) -> Patches
         windows = sliding_window_view(field, (STEPS, span, span))[..., ::stride, ::stride]
         return windows[:, rows, columns].reshape(len(windows), len(rows), -1)
 
-    cells = cut(values, LOW_PASS * stride if stride > 1 else 0)
+    cells = cut(values, _LOW_PASS * stride if stride > 1 else 0)
     # Where a tracer is capped or absent, a step's rounding errors must not pass for a pattern.
     usable = np.ptp(cells.reshape(*cells.shape[:2], STEPS, -1), axis=-1).min(axis=-1) > 1e-7
     if not present.all():
-        missing = cut((~present).astype(np.float32), max(0.7, LOW_PASS * stride))
+        missing = cut((~present).astype(np.float32), max(0.7, _LOW_PASS * stride))
         usable &= (missing.mean(axis=-1) < _MOST_BRIDGED) & (missing.max(axis=-1) < _DEEP_IN_A_GAP)
     products = []
     for half in contrasts().halves:

@@ -17,9 +17,10 @@ from kernels.motion.tracking import track
 
 _STRIDES = (1, 2, 3, 4)
 # Features finer than a few times the velocity's spread do not outlast a step.
-STRIDE_PER_SPREAD, SCALE_TOLERANCE = 3.5, 0.4
+_STRIDE_PER_SPREAD, _SCALE_TOLERANCE = 3.5, 0.4
 _LEAST_WEIGHT = 0.15
-_NEARLY_CONSERVED = 0.03
+_NEARLY_CONSERVED = 0.025  # of the change, left unexplained
+_STRIPED = 0.02  # of the squared slope, in the direction that has least
 # Where nothing lasts, any velocity within the reach of the search is possible.
 _UNKNOWN_DEVIATION = 3.0
 
@@ -57,7 +58,11 @@ def tile_motion(values: np.ndarray, aspect: np.ndarray) -> TileMotion | None:
     else:
         unknown = np.broadcast_to(_UNKNOWN_DEVIATION**2 * np.eye(2), (*shape, 2, 2))
         return TileMotion(np.zeros((*shape, 2)), unknown, None)
-    weights = _scale_weights(strides, pilot * np.exp(first.spread))
+    spread = pilot * np.exp(first.spread)
+    # Thinning turns a very fine pattern into noise, which passes for spread.
+    if finest := texture(1):
+        spread = min(spread, 2 * np.exp(finest.spread))
+    weights = _scale_weights(strides, spread)
     chosen = {stride: found for stride in weights if (found := texture(stride))} or {pilot: first}
     shares = np.array([weights.get(stride, 1.0) for stride in chosen])
     shares /= shares.sum()
@@ -68,16 +73,33 @@ def tile_motion(values: np.ndarray, aspect: np.ndarray) -> TileMotion | None:
         for stride, own in chosen.items()
     ]
     mean, covariance = (np.tensordot(shares, each, 1) for each in zip(*flows, strict=True))
-    tracked = track(maps, present, mean.reshape(*shape, 2), grid)
+    hidden = mean @ _blindness(maps, present, grid.usual_aspect)
+    tracked = track(maps, present, (mean - hidden).reshape(*shape, 2), grid)
     covariance = _errors(tracked.velocity, covariance.reshape(*shape, 2, 2), tracked.unexplained)
+    covariance += hidden.T @ hidden / len(hidden)
     return TileMotion(tracked.velocity, covariance, list(chosen)[int(shares.argmax())])
 
 
 def _scale_weights(strides: list[int], spread: float) -> dict[int, float]:
-    best = np.clip(STRIDE_PER_SPREAD * spread, 0.8, strides[-1])
-    weights = np.exp(-((np.log(strides / best) / SCALE_TOLERANCE) ** 2) / 2)
+    best = np.clip(_STRIDE_PER_SPREAD * spread, 0.8, strides[-1])
+    weights = np.exp(-((np.log(strides / best) / _SCALE_TOLERANCE) ** 2) / 2)
     weights /= weights.sum()
     return {s: w for s, w in zip(strides, weights, strict=True) if w >= _LEAST_WEIGHT}
+
+
+def _blindness(maps: np.ndarray, present: np.ndarray, aspect: float) -> np.ndarray:
+    """Projects onto the direction of parallel stripes, along which no motion can be seen.
+
+    It is near zero unless the whole tile hardly changes in that direction.
+    """
+    dy, dx = np.gradient(ndimage.gaussian_filter(maps, (0, 1, 1), mode="nearest"), axis=(1, 2))
+    # A step's own mean slope is left out, since the patches ignore a plane.
+    slopes = np.array(
+        [(d - d.mean(axis=(1, 2), keepdims=True))[present] for d in (dx / aspect, dy)]
+    )
+    energy, directions = np.linalg.eigh(slopes @ slopes.T)
+    blind = 1 / (1 + (energy[0] / (_STRIPED * energy.sum() + 1e-30)) ** 2)
+    return blind * np.outer(directions[:, 0], directions[:, 0])
 
 
 def _errors(velocity: np.ndarray, posterior: np.ndarray, unexplained: float) -> np.ndarray:

@@ -15,10 +15,11 @@ from kernels.motion.flow import Waves
 
 _ITERATIONS = 5
 _BLUR, _NEIGHBOURHOOD = 0.8, 2.5  # cells
-# A cell's weight when this share of the change is unexplained. It rises as the share falls.
-WEIGHT, USUAL_UNEXPLAINED = 0.0015, 0.1
+# A cell's weight is this over the square of the unexplained share. The steps before the last
+# have more, to find how small that share can be.
+_WEIGHT, _EXPLORING_WEIGHT = 1e-5, 0.05
 # The corrections' prior deviation, as a share of the flow's speed.
-CORRECTION = 0.3
+_CORRECTION = 0.3
 _WAVES = 14
 
 
@@ -41,9 +42,9 @@ def track(maps: np.ndarray, present: np.ndarray, start: np.ndarray, grid: Waves)
     # The waves are smooth, so the equations are gathered onto every second cell.
     nodes = np.ascontiguousarray(waves[::2, ::2])
     flat = nodes.reshape(-1, nodes.shape[-1])
-    deviation = CORRECTION * np.sqrt(np.mean(start**2)) + 1e-6
+    deviation = _CORRECTION * np.sqrt(np.mean(start**2)) + 1e-6
     velocity, unexplained = start, 1.0
-    for _ in range(_ITERATIONS):
+    for steps_left in reversed(range(_ITERATIONS)):
         ends = _half_steps(cells, np.array([velocity[..., 1], velocity[..., 0] / width]))
         before, after = _sampled(splines[:-1], ends[0], 3), _sampled(splines[1:], ends[1], 3)
         used = np.minimum(_sampled(trusted[:-1], ends[0], 1), _sampled(trusted[1:], ends[1], 1))
@@ -58,7 +59,8 @@ def track(maps: np.ndarray, present: np.ndarray, start: np.ndarray, grid: Waves)
         unexplained = float(np.clip(np.median(shares), 1e-3, 1.0))
         noise = _nearby(left**2, used)
         weight = used / (noise + 0.1 * np.median(noise[seen]) + 1e-12)
-        weight *= WEIGHT * (USUAL_UNEXPLAINED / unexplained) ** 2 * min(1, 8 / len(used))
+        say = max(_WEIGHT / unexplained**2, _EXPLORING_WEIGHT if steps_left else 0)
+        weight *= say * min(1, 8 / len(used))
 
         dy, dx = np.gradient((after + before) / 2, axis=(1, 2))
         slopes = np.stack([dx / width, dy], axis=-1)
