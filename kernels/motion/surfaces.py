@@ -13,8 +13,8 @@ from kernels.motion.texture import Texture, fit_texture, lag_tables
 
 # Stretches as complex numbers: 2.2 : 1 in three directions, and 5 : 1 in six.
 _MILD, _STRONG = (r * np.exp(2j * np.pi * np.arange(n) / n) for r, n in ((0.8, 3), (1.6, 6)))
-# The kinds of patch, as changes to the shared texture: stretch, log range, and the log of a standing
-# part to add. A patch may be rougher, smoother, or half made of what stands still.
+# The kinds of patch, as changes to the shared texture: stretch, log range, and the log of a
+# standing part to add. A patch may be rougher, smoother, or half made of what stands still.
 _KINDS = [
     *((stretch, change, -np.inf) for change in (-0.6, 0.6) for stretch in (0, *_MILD, *_STRONG)),
     *((stretch, 0.0, 0.0) for stretch in (0, *_STRONG)),

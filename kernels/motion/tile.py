@@ -20,7 +20,7 @@ _STRIDES = (1, 2, 3, 4)
 _STRIDE_PER_SPREAD, _SCALE_TOLERANCE = 3.5, 0.4
 _LEAST_WEIGHT = 0.15
 _NEARLY_CONSERVED = 0.025  # of the change, left unexplained
-_STRIPED = 0.02  # of the squared slope, in the direction that has least
+_STRIPED = 0.01  # of the squared slope, in the direction that has least
 # Where nothing lasts, any velocity within the reach of the search is possible.
 _UNKNOWN_DEVIATION = 3.0
 
@@ -112,4 +112,4 @@ def _errors(velocity: np.ndarray, posterior: np.ndarray, unexplained: float) -> 
     shear = ndimage.gaussian_filter(shear, 2)[..., None, None] * np.eye(2)
     along = velocity[..., :, None] * velocity[..., None, :]
     doubt = (unexplained / (unexplained + _NEARLY_CONSERVED)) ** 2
-    return doubt * (1.9 * posterior + 0.08 * along + 2.3 * shear)
+    return doubt * (2.3 * posterior + 0.1 * along + 2.8 * shear)

@@ -1,9 +1,9 @@
 """Sharpening a flow by following the tracer along it.
 
 Where the tracer is nearly conserved, what arrives at a cell is what left upstream. Least squares on
-that difference sees the flow's curvature, which a patch with one velocity cannot. It has the more
-say, the less of the tracer's change it leaves unexplained. Velocities are east and north, in rows
-per step.
+that difference sees the flow's curvature, which a patch with one velocity cannot. But it takes
+every source for motion, so it is trusted only if it leaves little but white noise unexplained.
+Velocities are east and north, in rows per step.
 """
 
 from dataclasses import dataclass
@@ -15,9 +15,10 @@ from kernels.motion.flow import Waves
 
 _ITERATIONS = 5
 _BLUR, _NEIGHBOURHOOD = 0.8, 2.5  # cells
-# A cell's weight is this over the square of the unexplained share. The steps before the last
-# have more, to find how small that share can be.
-_WEIGHT, _EXPLORING_WEIGHT = 1e-5, 0.05
+# Neighbouring cells' errors are alike, so each counts for a fraction of one.
+_WEIGHT = 0.1
+# Half trusted when sources make this share of the change from step to step.
+_SOURCE_SHARE = 0.06
 # The corrections' prior deviation, as a share of the flow's speed.
 _CORRECTION = 0.3
 _WAVES = 14
@@ -26,75 +27,82 @@ _WAVES = 14
 @dataclass(frozen=True, eq=False)
 class Tracked:
     velocity: np.ndarray  # (y, x, 2)
-    unexplained: float  # the median share of the change from step to step that the flow leaves
+    unexplained: float  # the median share of the change from step to step that no flow explains
 
 
 def track(maps: np.ndarray, present: np.ndarray, start: np.ndarray, grid: Waves) -> Tracked:
     """Correct `start` (y, x, 2) by `maps` (time, y, x), whose gaps are bridged."""
     maps = ndimage.gaussian_filter(maps, (0, _BLUR, _BLUR), mode="nearest")
-    trusted = ndimage.gaussian_filter(present.astype(float), (0, _BLUR, _BLUR))
-    trusted[:, [0, -1]] = trusted[:, :, [0, -1]] = 0
-    splines = [ndimage.spline_filter(each, mode="nearest") for each in maps]
-    change = _nearby(_smooth(np.diff(maps, axis=0)) ** 2, trusted[1:] * trusted[:-1] > 0.5)
-    width = grid.usual_aspect
-    cells = np.indices(grid.shape).astype(float)
+    known = ndimage.gaussian_filter(present.astype(float), (0, _BLUR, _BLUR))
+    known[:, [0, -1]] = known[:, :, [0, -1]] = 0
+    splines = np.array([ndimage.spline_filter(each, mode="nearest") for each in maps])
+    width, cells = grid.usual_aspect, np.indices(grid.shape).astype(float)
     waves = grid.at(*cells.reshape(2, -1), _WAVES).reshape(*grid.shape, 2, -1)
     # The waves are smooth, so the equations are gathered onto every second cell.
     nodes = np.ascontiguousarray(waves[::2, ::2])
     flat = nodes.reshape(-1, nodes.shape[-1])
     deviation = _CORRECTION * np.sqrt(np.mean(start**2)) + 1e-6
-    velocity, unexplained = start, 1.0
-    for steps_left in reversed(range(_ITERATIONS)):
+
+    velocity = start
+    for _ in range(_ITERATIONS):
         ends = _half_steps(cells, np.array([velocity[..., 1], velocity[..., 0] / width]))
         before, after = _sampled(splines[:-1], ends[0], 3), _sampled(splines[1:], ends[1], 3)
-        used = np.minimum(_sampled(trusted[:-1], ends[0], 1), _sampled(trusted[1:], ends[1], 1))
-        used = used > 0.7
+        used = np.minimum(_sampled(known[:-1], ends[0]), _sampled(known[1:], ends[1])) > 0.7
         if not used.any():
             return Tracked(start, 1.0)
-        left = (after - before) * used
-        # Warming or moistening of the whole box is no motion.
-        left -= used * (left.sum(axis=(1, 2)) / used.sum(axis=(1, 2)).clip(1))[:, None, None]
-        seen = used.any(axis=0)
-        shares = _nearby(_smooth(left) ** 2, used)[seen] / (change[seen] + 1e-12)
-        unexplained = float(np.clip(np.median(shares), 1e-3, 1.0))
+        left = _centred(after - before, used)
         noise = _nearby(left**2, used)
-        weight = used / (noise + 0.1 * np.median(noise[seen]) + 1e-12)
-        say = max(_WEIGHT / unexplained**2, _EXPLORING_WEIGHT if steps_left else 0)
-        weight *= say * min(1, 8 / len(used))
+        weight = _WEIGHT * min(1, 8 / len(used)) * used
+        weight = weight / (noise + 0.1 * np.median(noise[used.any(axis=0)]) + 1e-12)
 
         dy, dx = np.gradient((after + before) / 2, axis=(1, 2))
         slopes = np.stack([dx / width, dy], axis=-1)
         wanted = np.sum(slopes * (velocity - start), axis=-1) - left
         weighted = slopes * weight[..., None]
         normal = _gathered(np.einsum("tyxi,tyxj->yxij", weighted, slopes))
-        target = _gathered(np.einsum("tyxi,tyx->yxi", weighted, wanted))
         information = flat.T @ (normal.astype(np.float32) @ nodes).reshape(flat.shape)
+        pull = flat.T @ _gathered(np.einsum("tyxi,tyx->yxi", weighted, wanted)).ravel()
         # Single precision leaves errors in the matrix that the prior must outweigh.
         ridge = max(deviation**-2, 1e-6 * np.trace(information))
         factor = linalg.cho_factor(information + ridge * np.eye(len(information)))
-        amplitudes = linalg.cho_solve(factor, flat.T @ target.ravel())
-        velocity = start + waves @ amplitudes.astype(np.float32)
-    return Tracked(velocity, unexplained)
+        velocity = start + waves @ linalg.cho_solve(factor, pull).astype(np.float32)
+
+    unexplained, sources = _shares(left, _centred(np.diff(maps, axis=0), used), used, ends)
+    trust = 1 / (1 + (sources / _SOURCE_SHARE) ** 4)
+    return Tracked(start + trust * (velocity - start), unexplained)
+
+
+def _shares(
+    left: np.ndarray, change: np.ndarray, used: np.ndarray, ends: list[np.ndarray]
+) -> tuple[float, float]:
+    """The share of `change` that is `left`, and the part of that share which is not white noise.
+
+    Noise at one step enters two successive differences with opposite signs, and a source does not.
+    """
+    left, change = (ndimage.gaussian_filter(each, (0, 1, 1)) for each in (left, change))
+    size = _nearby(left**2, used) + 1e-12
+    shares = (size / (_nearby(change**2, used) + 1e-12))[used.any(axis=0)]
+    unexplained = float(np.clip(np.median(shares), 1e-3, 1.0))
+    scaled = left / np.sqrt(size)
+    first, second = _sampled(scaled[:-1], ends[0]), _sampled(scaled[1:], ends[1])
+    correlation = np.sum(first * second) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-12)
+    return unexplained, unexplained * max(1 + 2 * correlation, 0.1)
 
 
 def _half_steps(cells: np.ndarray, step: np.ndarray) -> list[np.ndarray]:
     """Where the parcel at each cell was half a step ago, and will be in half a step."""
-    ends = []
-    for sign in (-1, 1):
-        midway = cells + sign * step / 4
-        along = [ndimage.map_coordinates(part, midway, order=1, mode="nearest") for part in step]
-        ends.append(cells + sign / 2 * np.array(along))
-    return ends
+    return [cells + sign / 2 * _sampled(step, cells + sign * step / 4) for sign in (-1, 1)]
 
 
-def _sampled(maps: np.ndarray | list[np.ndarray], places: np.ndarray, order: int) -> np.ndarray:
+def _sampled(maps: np.ndarray, places: np.ndarray, order: int = 1) -> np.ndarray:
     options = {"order": order, "prefilter": False, "mode": "nearest"}
     return np.array([ndimage.map_coordinates(each, places, **options) for each in maps])
 
 
-def _smooth(maps: np.ndarray) -> np.ndarray:
-    """So that white noise does not count as a source."""
-    return ndimage.gaussian_filter(maps, (0, 1, 1))
+def _centred(changes: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Warming or moistening of the whole tile is no motion."""
+    means = np.sum(changes * used, axis=(1, 2)) / used.sum(axis=(1, 2)).clip(1)
+    return (changes - means[:, None, None]) * used
 
 
 def _nearby(maps: np.ndarray, used: np.ndarray) -> np.ndarray:
