@@ -83,7 +83,8 @@ def estimate_motion(dataset: xr.Dataset, transform: str = "none") -> xr.Dataset:
         )
         for name in found[0]
     }
-    coords = {"variable": labels, "units": ("variable", dataset["units"].values.astype(str))}
+    units = ("variable", dataset["units"].values.astype(str))
+    coords = {"variable": labels, "units": units, "tracer_units": units}
     stamps = dataset["stamp"].values
     attrs = {
         "Conventions": "CF-1.8",

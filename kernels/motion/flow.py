@@ -47,7 +47,7 @@ class Waves:
         for count, share in ((across, 1.0), (2 * across // 3, _DIVERGENCE)):
             orders = np.arange(1, count + 1)
             ky, kx = (np.pi * orders / (side * (1 + 2 * _PADDING)) for side in (height, width))
-            i, j = np.nonzero(np.hypot(orders[:, None], orders) <= count + 1)
+            i, j = _pairs(count)
             squares = ky[i] ** 2 + kx[j] ** 2
             power = (1 + squares * _EDDY_SIZE**2) ** -3
             size = np.sqrt(8 * share * power / (power @ squares))
@@ -58,6 +58,18 @@ class Waves:
         waves = np.concatenate(parts, axis=2, dtype=np.float32)
         waves[:, 0] *= narrowing[:, None]
         return waves
+
+
+def wave_bands(across: int) -> np.ndarray:
+    """A number for each wave, shared by those of one part and of about one length."""
+    parts = [np.hypot(*np.add(_pairs(count), 1)) for count in (across, 2 * across // 3)]
+    bands = [100 * (1 + k) + (2.5 * np.log(order)).astype(int) for k, order in enumerate(parts)]
+    return np.unique(np.concatenate([[0, 0], *bands]), return_inverse=True)[1]
+
+
+def _pairs(count: int) -> tuple[np.ndarray, ...]:
+    orders = np.arange(1, count + 1)
+    return np.nonzero(np.hypot(orders[:, None], orders) <= count + 1)
 
 
 @dataclass(frozen=True, eq=False)

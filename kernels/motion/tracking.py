@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, ndimage
 
-from kernels.motion.flow import Waves
+from kernels.motion.flow import Waves, wave_bands
 
 _ITERATIONS = 5
 _BLUR, _NEIGHBOURHOOD = 0.8, 2.5  # cells
@@ -19,8 +19,8 @@ _BLUR, _NEIGHBOURHOOD = 0.8, 2.5  # cells
 _WEIGHT = 0.1
 # Half trusted when sources make this share of the change from step to step.
 _SOURCE_SHARE = 0.06
-# The corrections' prior deviation, as a share of the flow's speed.
-_CORRECTION = 0.3
+# The waves' first prior deviation, as a share of the flow's speed.
+_VARIATION = 0.3
 _WAVES = 14
 
 
@@ -32,17 +32,18 @@ class Tracked:
 
 def track(maps: np.ndarray, present: np.ndarray, start: np.ndarray, grid: Waves) -> Tracked:
     """Correct `start` (y, x, 2) by `maps` (time, y, x), whose gaps are bridged."""
-    maps = ndimage.gaussian_filter(maps, (0, _BLUR, _BLUR), mode="nearest")
-    known = ndimage.gaussian_filter(present.astype(float), (0, _BLUR, _BLUR))
+    known = present.astype(float)
     known[:, [0, -1]] = known[:, :, [0, -1]] = 0
     splines = np.array([ndimage.spline_filter(each, mode="nearest") for each in maps])
     width, cells = grid.usual_aspect, np.indices(grid.shape).astype(float)
     waves = grid.at(*cells.reshape(2, -1), _WAVES).reshape(*grid.shape, 2, -1)
-    # The waves are smooth, so the equations are gathered onto every second cell.
+    # The waves are smooth, so the curvature is gathered onto every second cell.
     nodes = np.ascontiguousarray(waves[::2, ::2])
     flat = nodes.reshape(-1, nodes.shape[-1])
-    deviation = _CORRECTION * np.sqrt(np.mean(start**2)) + 1e-6
+    deviation = _VARIATION * np.sqrt(np.mean(start**2)) + 1e-6
 
+    bands = wave_bands(_WAVES)
+    variances = np.full(len(bands), deviation**2)
     velocity = start
     for _ in range(_ITERATIONS):
         ends = _half_steps(cells, np.array([velocity[..., 1], velocity[..., 0] / width]))
@@ -50,26 +51,39 @@ def track(maps: np.ndarray, present: np.ndarray, start: np.ndarray, grid: Waves)
         used = np.minimum(_sampled(known[:-1], ends[0]), _sampled(known[1:], ends[1])) > 0.7
         if not used.any():
             return Tracked(start, 1.0)
-        left = _centred(after - before, used)
+        left = _blurred(_centred(after - before, used), used)
         noise = _nearby(left**2, used)
         weight = _WEIGHT * min(1, 8 / len(used)) * used
         weight = weight / (noise + 0.1 * np.median(noise[used.any(axis=0)]) + 1e-12)
 
         dy, dx = np.gradient((after + before) / 2, axis=(1, 2))
-        slopes = np.stack([dx / width, dy], axis=-1)
-        wanted = np.sum(slopes * (velocity - start), axis=-1) - left
+        slopes = np.stack([_blurred(dx / width, used), _blurred(dy, used)], axis=-1)
         weighted = slopes * weight[..., None]
         normal = _gathered(np.einsum("tyxi,tyxj->yxij", weighted, slopes))
         information = flat.T @ (normal.astype(np.float32) @ nodes).reshape(flat.shape)
-        pull = flat.T @ _gathered(np.einsum("tyxi,tyx->yxi", weighted, wanted)).ravel()
-        # Single precision leaves errors in the matrix that the prior must outweigh.
-        ridge = max(deviation**-2, 1e-6 * np.trace(information))
-        factor = linalg.cho_factor(information + ridge * np.eye(len(information)))
-        velocity = start + waves @ linalg.cho_solve(factor, pull).astype(np.float32)
+        downhill = -np.einsum("tyxi,tyx->yxi", weighted, left).astype(np.float32)
+        pull = flat.T @ (normal @ velocity[::2, ::2, :, None]).ravel()
+        pull += np.tensordot(downhill, waves, 3)
+        amplitudes, variances = _solved(information, pull, variances, bands)
+        velocity = waves @ amplitudes.astype(np.float32)
 
-    unexplained, sources = _shares(left, _centred(np.diff(maps, axis=0), used), used, ends)
+    change = _blurred(_centred(np.diff(maps, axis=0), used), used)
+    unexplained, sources = _shares(left, change, used, ends)
     trust = 1 / (1 + (sources / _SOURCE_SHARE) ** 4)
     return Tracked(start + trust * (velocity - start), unexplained)
+
+
+def _solved(
+    information: np.ndarray, pull: np.ndarray, variances: np.ndarray, bands: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The waves' amplitudes, and the prior variances that they suggest, by MacKay's update."""
+    # Single precision leaves errors in the matrix that the prior must outweigh.
+    ridge = np.maximum(1 / variances, 1e-5 * np.diag(information))
+    root = linalg.lapack.dtrtri(linalg.cholesky(information + np.diag(ridge)))[0]
+    amplitudes = root @ (root.T @ pull)
+    determined = np.bincount(bands, 1 - ridge * np.sum(root**2, axis=1))
+    suggested = np.bincount(bands, amplitudes**2) / np.maximum(determined, 1e-9)
+    return amplitudes, np.clip(suggested[bands], variances / 10, variances * 10)
 
 
 def _shares(
@@ -97,6 +111,11 @@ def _half_steps(cells: np.ndarray, step: np.ndarray) -> list[np.ndarray]:
 def _sampled(maps: np.ndarray, places: np.ndarray, order: int = 1) -> np.ndarray:
     options = {"order": order, "prefilter": False, "mode": "nearest"}
     return np.array([ndimage.map_coordinates(each, places, **options) for each in maps])
+
+
+def _blurred(maps: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Done after following the flow, since a blur and a shear do not commute."""
+    return ndimage.gaussian_filter(maps * used, (0, _BLUR, _BLUR), mode="constant") * used
 
 
 def _centred(changes: np.ndarray, used: np.ndarray) -> np.ndarray:

@@ -61,7 +61,7 @@ def test_the_command_saves_cf_netcdf_and_prints_its_figures(westerly, found, tmp
     assert figures["wind"]["mean_ms"] == [20, -5]
     saved = xr.load_dataset(tmp_path / "out.nc")
     np.testing.assert_allclose(saved.u, found.u, atol=1e-3)
-    assert saved.u.units == "m s-1"
+    assert saved.u.attrs["units"] == "m s-1"
     assert saved.lat.units == "degrees_north"
     assert "is an input" in command(*words, "--out", tmp_path / "in.nc").refusal()
     assert ".nc" in command(*words, "--out", tmp_path / "out.csv").refusal()

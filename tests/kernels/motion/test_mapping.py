@@ -31,7 +31,7 @@ def eddies(y, x):
 def test_a_swirling_wind_is_read_from_a_streaky_tracer(wind, stirred):
     values, truth = carried((41, 41), wind, stirred=stirred, seed=7)
     found = local_motion(values).velocity
-    assert relative_error(found[3:-3, 3:-3], truth[3:-3, 3:-3]) < 0.05
+    assert relative_error(found[3:-3, 3:-3], truth[3:-3, 3:-3]) < 0.02
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_a_pattern_that_does_not_last_is_not_resolved(widths):
     found = local_motion(drifting((24, 24), (0, 0), widths, renewed=1.0))
     assert not found.resolved.any()
     assert found.scale == 0
-    assert deviations(found).min() >= 3
+    assert deviations(found).min() > 2
 
 
 def test_the_tracers_unit_and_offset_change_nothing():

@@ -10,7 +10,7 @@ from kernels.motion.patches import SIDE, STEPS, contrasts, cut_patches, log_like
 from kernels.motion.small_inverses import invert_packed
 from kernels.motion.surfaces import shared_texture
 from kernels.motion.texture import Texture, lag_tables
-from support.tracers import drifting
+from support.tracers import carried, drifting
 
 TEXTURES = [Texture(0.4, -1.1), Texture(-1.5, 0.2, 1.2, -0.7, 1.0, 0.3, -2, -3, -9, 0.5)]
 
@@ -70,7 +70,7 @@ def test_the_moving_part_is_the_papers_gaussian_form():
 
 
 def test_the_texture_finds_velocity_and_stretch():
-    values = drifting((40, 40), (0.8, -0.5), widths=(2, 6))
+    values, _ = carried((40, 40), lambda y, x: (0.8, -0.5 + 0 * x), widths=(1, 3))
     texture = shared_texture(cut_patches(values, np.isfinite(values), 1), 1.0)
     np.testing.assert_allclose(texture[:2], (0.8, -0.5), atol=0.05)
     np.testing.assert_allclose(texture[2:4], (np.log(3), 0), atol=0.2)
