@@ -52,7 +52,9 @@ def resolve(catalogue: Catalogue, selection: Selection) -> ResolvedSelection:
     first = quantities[0].first
     if len(selection.levels) == 1 and first.pieces[0].lead is not None and not first.levels:
         return resolve(catalogue.at_lead(selection.levels[0]), selection.replace(levels=()))
-    targets = _targets(quantities, selection.levels, [*covariates, *winds])
+    # u@850 has no levels of its own, but overrules a level that was chosen for u.
+    whole_winds = [catalogue.find(wind.first.pieces[0].name) for wind in winds if "@" in wind.name]
+    targets = _targets(quantities, selection.levels, [*covariates, *winds, *whole_winds])
     notes = [*catalogue.contents.notes]
     notes += [note for quantity in (*quantities, *covariates) for note in quantity.first.notes()]
     frame = frame_of(first, inside(first.space, selection.bbox), selection, notes)

@@ -8,26 +8,27 @@ from explorer.sources.selecting.field import Field
 from kernels.errors import InputError
 
 _BUDGET = 20_000_000  # values read, over all variables
-_MOST_MAPS = 200  # of one variable: a step at a level
+_READS = 120  # each opens a file, for one level of one variable
 
 
 def value_ranges(catalogue: Catalogue) -> dict[str, ValueRange]:
     found, budget = {}, min(_BUDGET // len(catalogue.fields), _BUDGET // 4)
     for name, field in catalogue.fields.items():
         try:
-            found[name] = _range(field, budget)
+            found[name] = _range(field, budget, max(_READS // len(catalogue.fields), 3))
         except InputError:  # a selection that meets the fault will name it
             continue
     return found
 
 
-def _range(field: Field, budget: int) -> ValueRange:
+def _range(field: Field, budget: int, reads: int) -> ValueRange:
     levels = list(field.levels.values) if field.levels else [None]
     if (listed := field.listed) is not None:
         steps = field.steps.of_stamp[listed.stamps]
-        points = np.stack([steps, listed.sites, np.nan_to_num(listed.levels)])
+        layers = np.unique(listed.levels, return_inverse=True)[1]
+        points = (steps * field.space.size + listed.sites) * len(levels) + layers
         room = field.steps.first.size * field.space.size * len(levels)
-        return _of(listed.values, 1 - np.unique(points, axis=1).shape[1] / room, False)
+        return _of(listed.values, 1 - np.unique(points).size / room, False)
     shape, count = field.space.shape, field.times.size
     side = int(budget ** (1 / len(shape)))
     # The middle of a vast grid is read whole, since skipping cells would skip no chunks.
@@ -35,9 +36,11 @@ def _range(field: Field, budget: int) -> ValueRange:
     if field.space.size <= budget:
         where = tuple(np.arange(n) for n in shape)
     maps = max(budget // int(np.prod([index.size for index in where])), 1)
-    layers = _spread(len(levels), max(int(maps**0.5), maps // count))
+    layers = _spread(len(levels), min(max(int(maps**0.5), maps // count), reads))
     most = maps // layers.size
-    stamps = _spread(count, most if most >= count else min(most, _MOST_MAPS))
+    if len(field.pieces) * layers.size > reads:
+        most = min(most, max(reads // layers.size, 2))
+    stamps = _spread(count, most)
     values = np.stack([field.read(stamps, levels[layer], where) for layer in layers])
     sampled = values.size < len(levels) * count * field.space.size
     return _of(values[np.isfinite(values)], float(np.isnan(values).mean()), sampled)

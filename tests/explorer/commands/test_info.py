@@ -1,8 +1,13 @@
+import re
 import shlex
+
+import numpy as np
+import pytest
 
 from explorer.sources.bundled import samples
 from support.command import command
 from support.drift import drifting
+from support.made_up import network
 
 
 def test_a_file_is_listed_with_a_first_fit_that_runs(tmp_path):
@@ -28,3 +33,19 @@ def test_the_samples_are_listed_and_the_synthetic_one_says_so():
     assert list(command("info", "--json").json()["samples"]) == list(samples())
     assert "--sample storm" in command("info").out
     assert "(synthetic data)" in command("info", "--sample", "saudi").out
+
+
+def test_roles_ranges_and_gaps_are_shown_and_the_options_follow_into_the_first_fit(tmp_path):
+    rows = network()[["name", "lon", "lat", "utc", "value"]].rename(columns={"lon": "a"})
+    rows.loc[:2, "value"] = -5, np.nan, np.nan
+    rows.to_csv(path := tmp_path / "a.csv", index=False)
+    assert "--role NAME=lon" in " ".join(command("info", path).refusal().split())
+    found = command("info", path, "--role", "a=lon", "--json").json()
+    roles = {given["name"]: (given["role"], given["reason"]) for given in found["roles"]}
+    assert roles["a"] == ("lon", "you said so") and roles["utc"][0] == "time"
+    spread = found["variables"][0]["range"]
+    assert (spread["low"], spread["high"]) == (-5, rows["value"].max())
+    assert spread["gaps"] == pytest.approx(2 / 30)
+    text = command("info", path, "--role", "a=lon", "--missing=-5").out
+    assert re.search(rf"value +{rows['value'][3:].min():g} +{rows['value'].max():g} +10%", text)
+    assert "--role a=lon --missing=-5" in text

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 from explorer.sources.selecting.selection import ReadOptions, Selection, parse_bbox
+from explorer.sources.size_limits import check_bytes
 from explorer.sources.source import load, open_source
 from kernels.errors import InputError
 from support.made_up import grid, layered, notes, saved
@@ -147,6 +148,11 @@ def test_a_start_between_steps_and_too_many_steps_are_reported():
         lambda: Selection.from_dict({"variables": 3}),
         lambda: Selection.from_dict({"reading": {"decimal": ";"}}),
         lambda: ReadOptions(encoding="rot13"),
+        lambda: ReadOptions(roles="utc"),
+        lambda: ReadOptions(roles="utc=clock"),
+        lambda: ReadOptions(missing=[None]),
+        lambda: ReadOptions(xy_unit="furlong"),
+        lambda: ReadOptions(duplicates="last"),
         lambda: parse_bbox("1,2,3"),
         lambda: parse_bbox("0,50,10,40"),
     ],
@@ -154,3 +160,16 @@ def test_a_start_between_steps_and_too_many_steps_are_reported():
 def test_invalid_selections(make):
     with pytest.raises(InputError):
         make()
+
+
+def test_a_size_just_past_its_limit_is_not_shown_as_the_limit():
+    with pytest.raises(InputError, match="is 200,000,001 bytes; the limit is 200,000,000 bytes"):
+        check_bytes("a.csv is", 200_000_001, 200_000_000, "")
+
+
+@pytest.mark.parametrize(("name", "nasa"), [("MERRA2_400.nc4", True), ("ozone.nc", False)])
+def test_only_merra2_users_hear_of_nasa(name, nasa, tmp_path):
+    (tmp_path / name).write_text("<html>Please sign in</html>")
+    with pytest.raises(InputError, match="login page") as refusal:
+        open_source(tmp_path / name)
+    assert ("NASA" in str(refusal.value)) == nasa

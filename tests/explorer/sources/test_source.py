@@ -7,7 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from explorer.sources.description import ValueRange
 from explorer.sources.merra2.specification import LAYER_TOPS
+from explorer.sources.selecting import ranges
 from explorer.sources.selecting.selection import ReadOptions, Selection
 from explorer.sources.source import load, open_source
 from support.made_up import grid, layered, saved, tracer
@@ -83,3 +85,25 @@ def test_threads_can_share_a_source(tmp_path):
         results = list(pool.map(source.select, selections))
     for result, selection in zip(results, selections, strict=True):
         assert result.equals(source.select(selection))
+
+
+def test_ranges_are_exact_for_a_small_grid_and_marked_when_only_a_part_is_read(monkeypatch):
+    data = layered()
+    data["T"][1, 0] = np.nan
+    found = open_source(data).ranges()["T"]
+    assert found == ValueRange(data["T"].min().item(), data["T"].max().item(), 1 / 8, False)
+    monkeypatch.setattr(ranges, "_BUDGET", 200)
+    source = open_source(data)
+    assert source.ranges()["T"].sampled
+    assert pickle.loads(pickle.dumps((source.roles, source.ranges())))[0] == source.roles
+
+
+def test_reading_options_are_stored_as_text():
+    reading = ReadOptions(roles={"utc": "time"}, missing=[-999, "M"], duplicates="mean")
+    stored = json.loads(json.dumps(Selection(reading=reading).to_dict()))
+    assert stored["reading"] == {
+        "roles": ["utc=time"],
+        "missing": ["-999", "M"],
+        "duplicates": "mean",
+    }
+    assert Selection.from_dict(stored).reading == reading

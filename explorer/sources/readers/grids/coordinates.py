@@ -195,7 +195,11 @@ class FileCoordinates:
         if x.dtype.kind != "f" or y.dtype.kind != "f":
             raise self.lacking(f"no numbers in {east.name} and {north.name}", "lon")
         kind = mapping.text("grid_mapping_name") if mapping else ""
-        if self.roles[east.name].role == "lon" or kind == "latitude_longitude":
+        is_true = "east" in east.text("units") or east.text("standard_name") == "longitude"
+        only_called_so = gridded and kind == "rotated_latitude_longitude" and not is_true
+        if (
+            self.roles[east.name].role == "lon" and not only_called_so
+        ) or kind == "latitude_longitude":
             if is_radians(east.text("units")):
                 x, y = np.degrees(x), np.degrees(y)
             return Space(x, y, True, gridded)

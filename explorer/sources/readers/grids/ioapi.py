@@ -91,7 +91,7 @@ def _times(flags: StoredArray | None, attrs: Mapping[str, Any], count: int) -> n
 
     if flags and len(flags.dims) == 3 and flags.shape[2] == 2:
         read = flags.take({flags.dims[0]: np.arange(count), flags.dims[2]: np.arange(2)})
-        (dates, clocks), elapsed = np.nan_to_num(read).astype(int).T, np.zeros(count)
+        (dates, clocks), elapsed = np.nan_to_num(read).clip(0, 1e7).astype(int).T, np.zeros(count)
     else:
         dates, clocks = (np.full(count, int(attrs[key])) for key in ("SDATE", "STIME"))
         elapsed = np.arange(count) * seconds(int(attrs["TSTEP"]))

@@ -26,6 +26,8 @@ def station_piece(
     positions = file.position_arrays(array)
     level = file.find("level", array, along=set(file.reach(array)) - set(positions[0].dims))
     level = level if level and level.long_dims else None
+    if not all(positions[0].shape):
+        raise file.lacking("no stations", "lon")
     key = "stations", array.dims, positions, level, moments.dims
     if key not in file.decoded:
         file.decoded[key] = _Entries(file, array).reports(positions, level, moments)

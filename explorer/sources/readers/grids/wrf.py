@@ -61,7 +61,9 @@ def _place(found: dict[str, StoredArray], attrs: Mapping[str, Any], origin: str)
     pairs = [(found.pop(f"XLONG{s}", None), found.pop(f"XLAT{s}", None)) for s in suffixes]
     for name in ("CLONG", "CLAT"):
         found.pop(name, None)
-    lon, lat = next((pair for pair in pairs if all(pair)), (None, None))
+    lon, lat = next(
+        (pair for pair in pairs if all(a and a.dtype.kind in "iuf" for a in pair)), (None, None)
+    )
     spread = 0.0
     if lon and lat and all(lon.shape) and set(_HORIZONTAL) <= set(lon.dims) & set(lat.dims):
         for array, name in ((lon, "longitude"), (lat, "latitude")):

@@ -164,8 +164,8 @@ def sheet_from_rows(numbered: Iterable[Row], origin: str, name: str) -> Sheet:
         return not comment and row[1] != written
 
     rows = filter(holds_data, itertools.chain(body, filled))
-    numbers, cells = _rectangle(rows, len(headings), origin)
-    notes = []
+    notes: list[str] = []
+    numbers, cells = _rectangle(rows, len(headings), origin, notes)
     end = _end_of_data(cells, headings)
     if 0 < end < len(cells) and "".join(cells[end:].flat).strip().lower() != "end":
         notes.append(f"{origin}: row {numbers[end]} and below are not data and are ignored.")
@@ -188,18 +188,19 @@ def _is_units_row(cells: list[str]) -> bool:
     return not has_numbers and cells.count("1") < 2 and cells[0] != "1"
 
 
-def _rectangle(rows: Iterable[Row], width: int, origin: str) -> tuple[np.ndarray, np.ndarray]:
+def _rectangle(
+    rows: Iterable[Row], width: int, origin: str, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """A few rows with too many cells are left out; more than that are a fault of the whole."""
+    too_long: list[tuple[int, int]] = []
     numbers: list[int] = []
     cells: list[str] = []
     shared: dict[str, str] = {}  # coordinates and dates repeat, and one copy of each will do
     for number, row in rows:
         if len(row) != width:
             if "".join(row[width:]).strip():
-                raise InputError(
-                    f"{origin}, row {number} has {len(row)} cells, but the header has {width}. "
-                    "If the numbers have decimal commas, save the table with semicolons; "
-                    "otherwise correct that row."
-                )
+                too_long.append((number, len(row)))
+                continue
             row = (row + [""] * width)[:width]
         numbers.append(number)
         cells += map(shared.setdefault, row, row)
@@ -207,6 +208,14 @@ def _rectangle(rows: Iterable[Row], width: int, origin: str) -> tuple[np.ndarray
             shared.clear()
         if len(cells) > size_limits.MAX_TABLE_CELLS:
             raise too_many_cells(origin)
+    if too_long:
+        fault = f"{origin}, row {too_long[0][0]} has {too_long[0][1]} cells, but the header has {width}."
+        if len(too_long) > 0.05 * len(numbers):
+            raise InputError(
+                f"{fault} If the numbers have decimal commas, save the table with semicolons; "
+                "otherwise correct that row."
+            )
+        notes.append(f"{fault} {len(too_long)} such row(s) are left out.")
     return np.array(numbers), np.array(cells, dtype=object).reshape(-1, width)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 DAY = 86400
 CENTURY_PIVOT = 50
+SPREADSHEET_DAYS = (1e4, 8e4)  # 1927 to 2119
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august"),
     *("september", "october", "november", "december"),

@@ -125,7 +125,7 @@ class _TimeReader:
         on_a_map = self.sheet.column("lat") or not self.sheet.column("x")
         if not unit and (on_a_map or heading.hint == "date"):
             for low, high, meaning, origin, seconds in (
-                (1e4, 8e4, "a spreadsheet's day numbers", _EXCEL_1970, DAY),
+                (*date_texts.SPREADSHEET_DAYS, "a spreadsheet's day numbers", _EXCEL_1970, DAY),
                 (1e8, 5e9, "Unix time in seconds", 0, 1),
                 (1e11, 5e12, "Unix time in milliseconds", 0, 1e-3),
             ):

@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from explorer.sources.coordinates.units import same_unit
 from explorer.sources.description import BY_USER, AssignedRole
 from explorer.sources.missing_codes import without_codes
 from explorer.sources.readers.pieces import Contents, Piece
@@ -53,7 +54,7 @@ def add_tables(sheets: list[Sheet], reading: ReadOptions, contents: Contents) ->
                 contents.pieces += table.pieces(contents.unusable)
                 shown[sheet.origin] = _roles_of(table.sheet)
             else:
-                wide.append(_wide(sheet, times, stations, reading))
+                wide += _wide(sheet, times, stations, reading)
         contents.notes += [note for sheet in (*timed, *listed) for note in sheet.notes]
         contents.pieces += _joined_by_name(wide)
     finally:
@@ -89,7 +90,9 @@ def _without_times(sheet: Sheet) -> InputError:
     )
 
 
-def _wide(sheet: Sheet, times: Times, stations: list[StationTable], reading: ReadOptions) -> Piece:
+def _wide(
+    sheet: Sheet, times: Times, stations: list[StationTable], reading: ReadOptions
+) -> list[Piece]:
     """A column for each station."""
     columns = [
         c
@@ -97,26 +100,29 @@ def _wide(sheet: Sheet, times: Times, stations: list[StationTable], reading: Rea
         if c.heading.role not in TIME_ROLES and c.heading.hint != "index"
         if c.heading.role != "ignore" or c.heading.reason != BY_USER
     ]
-    found, sites = look_up(sheet, [column.heading.name for column in columns], stations)
-    columns = [column for column, row in zip(columns, found, strict=True) if row >= 0]
-    timed = np.flatnonzero(np.isfinite(times.values))
-    rows = np.tile(timed, len(columns))
-    reports = reports_of(sheet, rows, sites.take(np.repeat(found[found >= 0], timed.size)), times)
-    read = list(map(NumberReader(sheet, reading).read, columns))
+    sites, listed_twice = look_up(sheet, [column.heading.name for column in columns], stations)
+    listed, timed = (np.flatnonzero(np.isfinite(known)) for known in (sites.x, times.values))
+    rows, owners = np.tile(timed, listed.size), np.repeat(listed, timed.size)
+    reports = reports_of(sheet, rows, sites.take(owners), times)
+    numbers = NumberReader(sheet, reading)
+    read = [numbers.read(columns[k]) for k in listed]
     values = np.concatenate([readings.values[timed] for readings in read])
     at = np.concatenate([r.faults[0].at[timed] if r.faults else timed < 0 for r in read])
     fault = Fault(at, lambda entry: read[entry // timed.size].faults[0].error(int(rows[entry])))
-    units = {column.heading.unit for column in columns}
-    if not all(same_unit(unit, max(units)) for unit in units - {""}):
-        raise InputError(
-            f"The columns of {sheet.origin} are in {listing(sorted(units))}. Use one unit."
-        )
     notes: list[str] = []
     if reading.guesses_missing:
         values = without_codes(values, sheet.origin, notes)
-    readings = Readings(values, (fault, *faults_at(times.faults, rows)))
-    entries = np.arange(rows.size)
-    return reports.piece(sheet.name, entries, readings, reading, units=max(units), notes=(*notes,))
+    faults = (fault, *faults_at(times.faults, rows), *faults_at((listed_twice,), owners))
+    units = np.array([column.heading.unit for column in columns], dtype=object)[owners]
+    details: dict[str, Any] = {
+        "readings": Readings(values, faults),
+        "reading": reading,
+        "notes": (*notes,),
+    }
+    return [
+        reports.piece(sheet.name, np.flatnonzero(units == unit), units=unit, **details)
+        for unit in pd.unique(units)
+    ]
 
 
 def _joined_by_name(pieces: list[Piece]) -> list[Piece]:
@@ -124,9 +130,8 @@ def _joined_by_name(pieces: list[Piece]) -> list[Piece]:
     stems = [re.sub(r"[-_ ]*\d[-_\d]*$", "", piece.name) or "value" for piece in pieces]
     joined = []
     for piece, stem in zip(pieces, stems, strict=True):
-        series = [
-            p.times for p, s in zip(pieces, stems, strict=True) if s == stem and p.times is not None
-        ]
+        alike = (p for p, s in zip(pieces, stems, strict=True) if s == stem)
+        series = list({p.origin: p.times for p in alike if p.times is not None}.values())
         times = np.concatenate(series)
         consecutive = len(series) > 1 and np.unique(times).size > 0.75 * times.size
         joined.append(replace(piece, name=stem) if consecutive else piece)

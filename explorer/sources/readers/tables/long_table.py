@@ -57,28 +57,28 @@ class LongTable:
     ) -> None:
         self.sheet, self.times, self.reading = sheet, times, reading
         self.numbers = NumberReader(sheet, reading)
+        faults = times.faults
         if position_columns(sheet):
             sites = read_positions(sheet, reading)
         else:
             station = sheet.column("station")
             assert station
             codes, names = station.distinct
-            found, known = look_up(sheet, names, stations)
-            sites = known.take(found[codes])
-            sites = replace(sites, x=np.where(found[codes] < 0, np.nan, sites.x))
+            known, fault = look_up(sheet, names, stations)
+            sites, faults = known.take(codes), (*faults, *faults_at((fault,), codes))
         self.rows = np.flatnonzero(np.isfinite(sites.x) & np.isfinite(times.values))
         if not self.rows.size:
             raise InputError(f"No row of {sheet.origin} has both a position and a time. Add them.")
         self.reports = reports_of(sheet, self.rows, sites.take(self.rows), times)
         kinds = sheet.column("variable")
         self.labels = kinds.texts[self.rows] if kinds else np.full(self.rows.size, "", dtype=object)
-        self.faults = faults_at(times.faults, self.rows)
+        self.faults = faults_at(faults, self.rows)
         if level := sheet.column("level"):
             self._add_levels(level)
 
     def _add_levels(self, level: Column) -> None:
         """A column called "level" may just as well be a measurement, such as a river's."""
-        values, faults = self.numbers.read(level)
+        values = self.numbers.read(level).values
         heights, count = values[self.rows], len(level.distinct[1])
         points = self.reports.sites, self.reports.stamps, self.labels
         repeats = pd.DataFrame(dict(enumerate(points))).duplicated().mean() > 0.3
@@ -87,7 +87,7 @@ class LongTable:
             columns = [value if column is level else column for column in self.sheet.columns]
             self.sheet = replace(self.sheet, columns=columns)
             return
-        if faults or np.isnan(heights).all():
+        if np.isnan(heights).all():
             raise level.fault(int(np.argmax(np.isnan(values))), "is not a level. Correct it.")
         lacking = np.isnan(heights)
         problem = "is not a level. Fill it in, or remove the row."
@@ -144,13 +144,17 @@ class LongTable:
     def _read_columns(self, unusable: dict[str, str]) -> tuple[dict[Column, Readings], list[str]]:
         readings: dict[Column, Readings] = {}
         refusals = []
+        names = [c.heading.name for c in self.sheet.columns if c.heading.role != "ignore"]
         for column in self.sheet.columns:
             name, role = column.heading.name, column.heading.role
             if role in ("value", *WIND_ROLES):
-                if name in (other.heading.name for other in readings):
-                    raise InputError(
+                if names.count(name) > 1:
+                    twice = (
                         f"{self.sheet.origin} has two columns named {shorten(name)!r}. Rename one."
                     )
+                    refusals.append(unusable.setdefault(name, twice))
+                    self.sheet.notes.append(twice)
+                    continue
                 values, faults = self.numbers.read(column)
                 if faults and faults[0].at.sum() > np.isfinite(values).sum():
                     refusals.append(str(faults[0].error(int(np.argmax(faults[0].at)))))

@@ -57,7 +57,8 @@ def _mostly(column: Column, test: Callable[[str], object]) -> bool:
 
 def _numbers(column: Column) -> np.ndarray:
     texts = pd.Series([text.replace(",", ".") for text in _texts(column)], dtype=object)
-    return pd.to_numeric(texts, errors="coerce").to_numpy(float)
+    numbers = pd.to_numeric(texts, errors="coerce").to_numpy(float)
+    return np.where(np.isinf(numbers), np.nan, numbers)
 
 
 def _within(column: Column, low: float, high: float) -> bool:
@@ -252,6 +253,11 @@ class _Roles:
     def _is_dated(self, column: Column) -> bool:
         expected = column.heading.hint in ("time", "date", "day", "index")
         expected |= column is self.sheet.columns[0] and not column.heading.hint
+        named = column.heading.hint == "date" or (
+            column.heading.hint == "time" and column.heading.exact
+        )
+        if named and _within(column, *date_texts.SPREADSHEET_DAYS):
+            return True
         if expected or self.given.get(column, ("",))[0] == "time":
             return _mostly(column, date_texts.as_date)
         return _mostly(column, lambda t: not t.isdigit() and date_texts.is_plausible_date(t))
@@ -260,7 +266,8 @@ class _Roles:
         return list(filter(None, map(date_texts.as_date, _texts(column))))
 
     def _has_clock(self, column: Column) -> bool:
-        return any(date.seconds for date in self._dates(column))
+        dates = self._dates(column)
+        return any(date.seconds for date in dates) if dates else bool(np.any(_numbers(column) % 1))
 
     def _is_zoned(self, column: Column) -> bool:
         return _zone_of(column) > 0 or any(map(date_texts.gives_zone, column.examples[:20]))

@@ -1,11 +1,13 @@
 """Where a table's rows lie: by their own columns, or by a station table."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from explorer.sources.coordinates.space import Space, check_degrees, placed
+from explorer.sources.readers.reports import Fault
 from explorer.sources.readers.tables.columns import Column, Sheet
 from explorer.sources.readers.tables.numbers import NumberReader
 from explorer.sources.selecting.selection import ReadOptions
@@ -92,39 +94,50 @@ def _one_position_each(sites: Space, station: Column, notes: list[str]) -> Space
     return replace(sites, x=np.where(settled, x, sites.x), y=np.where(settled, y, sites.y))
 
 
+class Found(NamedTuple):
+    """A site for each name, at NaN if it is not listed; at fault if it is listed at two places."""
+
+    sites: Space
+    fault: Fault
+
+
 @dataclass(frozen=True)
 class StationTable:
     sheet: Sheet
     sites: Space
 
-    def find(self, names: list[str]) -> tuple[np.ndarray, Space]:
-        """Each name's row (or −1), by whichever column knows most of them; and the named sites."""
+    def find(self, names: list[str]) -> Found:
+        """By whichever column knows most of the names."""
         keys = [station_key(name) for name in names]
-        wanted = set(keys)
-        candidates = [
-            c for c in self.sheet.columns if c not in (position_columns(self.sheet) or ())
-        ]
-        if not candidates:
-            return np.full(len(keys), -1), self.sites
-        column = max(candidates, key=lambda c: len(wanted & set(map(station_key, c.distinct[1]))))
+        positions = position_columns(self.sheet) or ()
+        column = max(
+            self.sheet.columns,
+            key=lambda c: (c not in positions) * len({*keys} & {*map(station_key, c.distinct[1])}),
+        )
         rows: dict[str, int] = {}
+        again: dict[str, int] = {}
         places = self.sites.keys()
-        for row in np.flatnonzero(np.isfinite(places)).tolist():
+        for row in np.flatnonzero(np.isfinite(places) & (column not in positions)).tolist():
             key = station_key(column.texts[row])
-            first = rows.setdefault(key, row)
-            if places[first] != places[row] and key in wanted:
-                problem = f"is also in row {column.rows[first]}, at another position. Keep one."
-                raise column.fault(row, problem)
-        found = np.array([rows.get(key, -1) if key else -1 for key in keys])
-        return found, replace(self.sites, names=column.texts)
+            if places[rows.setdefault(key, row)] != places[row]:
+                again.setdefault(key, row)
+        found = np.array([rows.get(key, -1) if key else -1 for key in keys], dtype=int)
+        sites = replace(self.sites, names=column.texts).take(found)
+
+        def error(index: int) -> InputError:
+            problem = f"is also in row {column.rows[found[index]]}, at another position. Keep one."
+            return column.fault(again[keys[index]], problem)
+
+        fault = Fault(np.array([key in again for key in keys], dtype=bool), error)
+        return Found(replace(sites, x=np.where(found < 0, np.nan, sites.x)), fault)
 
 
 def station_key(name: str) -> str:
     return " ".join(name.casefold().split()).lstrip("0") or name
 
 
-def look_up(sheet: Sheet, names: list[str], tables: list[StationTable]) -> tuple[np.ndarray, Space]:
-    """Each name's row, or −1, in the station table that knows most of them."""
+def look_up(sheet: Sheet, names: list[str], tables: list[StationTable]) -> Found:
+    """In the station table that knows most of the names."""
     if not tables:
         raise InputError(
             f"{sheet.origin} does not say where its values lie: its columns are "
@@ -132,13 +145,14 @@ def look_up(sheet: Sheet, names: list[str], tables: list[StationTable]) -> tuple
             f"positions' columns, as in {role_option('NAME', 'lon')}, or open it together with a "
             "station table that has a code, lat and lon for each station."
         )
-    rows, sites = max((table.find(names) for table in tables), key=lambda m: np.sum(m[0] >= 0))
-    if rows.max(initial=-1) < 0:
+    found = min((table.find(names) for table in tables), key=lambda f: np.isnan(f.sites.x).sum())
+    unlisted = np.isnan(found.sites.x)
+    if unlisted.all():
         raise InputError(
             f"None of the stations in {sheet.origin} ({listing(names, 5)}) is in the station "
             f"table {tables[0].sheet.origin}. Use the same codes in both."
         )
-    if rows.min() < 0:
-        unknown = listing(name for name, row in zip(names, rows, strict=True) if row < 0)
+    if unlisted.any():
+        unknown = listing(np.array(names, dtype=object)[unlisted])
         sheet.notes.append(f"Left out, because the station table does not list them: {unknown}.")
-    return rows, sites
+    return found

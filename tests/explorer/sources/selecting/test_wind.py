@@ -257,3 +257,8 @@ def test_the_winds_of_other_levels_are_what_their_options_select():
     assert_breeze(result, level=700)
     assert_breeze(result, level=500, index=1)
     np.testing.assert_array_equal(low["700 hPa"].wind[0], result["wind_u"].values[0])
+
+
+def test_a_winds_own_level_overrules_the_one_chosen_for_it():
+    selection = Selection("T", levels=850, wind=("U@500", "V@500"))
+    assert_breeze(beside(grid(levels=[850, 500]), selection), level=500)

@@ -121,6 +121,12 @@ PRODUCERS = {
     "row numbers as ids": table(
         "id,site,lon,lat,observed,pm", *(ROWS.index + 1, name, lon, lat, ROWS["utc"], value)
     ),
+    "spreadsheet days": table(
+        "lon,lat,time,tz,pm", lon, lat, 43478 + (ROWS["hour"] + ZONES) / 24, ZONES, value
+    ),
+    "spreadsheet days and a clock": table(
+        "lon,lat,Date GMT,Time GMT,pm", lon, lat, 43478, stamps("%H:%M"), value
+    ),
     "offsets as text": table("lon,lat,time,tz,pm", lon, lat, LOCAL, OFFSETS, value),
     "offsets in minutes": table("lon,lat,time,utc_offset,pm", lon, lat, LOCAL, ZONES * 60, value),
     "offsets in seconds": table("lon,lat,time,gmtoffset,pm", lon, lat, LOCAL, ZONES * 3600, value),
@@ -357,3 +363,25 @@ def test_words_can_be_declared_missing(read):
     with pytest.raises(InputError, match="`missing='BDL'`"):
         read(rows)
     assert np.isnan(read(rows, reading={"missing": "bdl"})["value"].values).sum() == 1
+
+
+def test_faults_of_a_wide_table_outside_the_box_refuse_nothing(read):
+    wide = (
+        ROWS.pivot(index="utc", columns="name", values="value").add_suffix(" (ppb)").reset_index()
+    )
+    sites = PLAIN.drop_duplicates("name")[["name", "lon", "lat"]]
+    moved = pd.concat([sites, sites[sites["name"] == "Dunmow"].assign(lon=2.0)])
+    for files, message in (
+        ((wide, moved), "row 7: 'Dunmow'.* also in row 5"),
+        ((wide.rename(columns={"Dunmow (ppb)": "Dunmow (ppm)"}), sites), "both ppb and ppm"),
+    ):
+        with pytest.raises(InputError, match=message):
+            read(*files)
+        assert read(*files, bbox=(-2, 40, 1, 43))["value"].shape == (1, 6, 4)
+
+
+def test_one_overlong_row_and_a_doubled_column_spare_the_rest(read):
+    result = read(PLAIN.to_csv(index=False) + "Elvet,0.07,42.93,2019-01-13 06:00,12,5\n")
+    assert_is_the_network(result)
+    assert "row 32 has 6 cells" in notes(result)
+    assert_is_the_network(read(pd.concat([PLAIN, number, number], axis=1)))
