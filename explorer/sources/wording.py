@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from kernels import checks
 from kernels.options import keywords
 
 
@@ -22,7 +21,3 @@ def shorten(text: str, most: int = 80) -> str:
 def role_option(name: str, role: str) -> str:
     """The option that gives `name` a role, as a message spells it."""
     return keywords({"roles": f"{shorten(name)}={role}"})
-
-
-def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    return checks.did_you_mean(word, choices).replace("'", "")

@@ -209,7 +209,8 @@ def _rectangle(
         if len(cells) > size_limits.MAX_TABLE_CELLS:
             raise too_many_cells(origin)
     if too_long:
-        fault = f"{origin}, row {too_long[0][0]} has {too_long[0][1]} cells, but the header has {width}."
+        number, length = too_long[0]
+        fault = f"{origin}, row {number} has {length} cells, but the header has {width}."
         if len(too_long) > 0.05 * len(numbers):
             raise InputError(
                 f"{fault} If the numbers have decimal commas, save the table with semicolons; "
