@@ -68,7 +68,7 @@ class Arrows:
         return [
             marks.patches([corners], colours.HALO, 1.0),
             marks.label(left, y, f"{self.key_speed:g} {unit}".strip()),
-            marks.line(*arrow, colours.INK, 1.4, name="Key arrow"),
+            marks.line(arrow, colours.INK, 1.4, name="Key arrow"),
         ]
 
 

@@ -22,7 +22,8 @@ def chart_plate(chart: Chart, caption: str = "") -> Plate:
     panels = chart.panels
     columns = min(chart.columns, len(panels))
     styles = colours.styles_for(label for panel in panels for label in panel.series)
-    subplots, key = [], {}
+    subplots = []
+    key: dict[KeyEntry, None] = {}
     for panel in panels:
         if isinstance(panel, Boxes):
             layers, x, limits, entries = _boxes(panel, styles)
@@ -54,16 +55,16 @@ def _boxes(panel: Boxes, styles: Mapping[str, Style]) -> Drawn:
             {name: [getattr(box, name) for box in boxes] for name in rows},
         )
         layers.append(marks.patches(bodies, colour, 0.3, "Boxes", hover))
-        layers.append(marks.line(*np.transpose(strokes), colour, 1.1))
-        layers.append(marks.line(*np.transpose(medians), colour, 2.5, name="Medians"))
+        layers.append(marks.line(np.transpose(strokes), colour, 1.1))
+        layers.append(marks.line(np.transpose(medians), colour, 2.5, name="Medians"))
         if outliers := [(box.x, value) for box in boxes for value in box.outliers]:
-            layers.append(marks.dots(*np.transpose(outliers), colour, 3.5))
+            layers.append(marks.dots(np.transpose(outliers), colour, 3.5))
         if panel.groups and len(panel.series) > 1:
             key.append(KeyEntry(label, colour, "patch", 0.7))
     if panel.truth:
         x = np.arange(len(panel.truth))[:, None] + [-0.46, 0.46, np.nan]
         y = np.repeat(panel.truth, 3)
-        layers.append(marks.line(x.ravel(), y, colours.GREY, 1.8, "dashed", name="Truth"))
+        layers.append(marks.line((x.ravel(), y), colours.GREY, 1.8, "dashed", name="Truth"))
         key.append(KeyEntry("truth", colours.GREY, "dashed"))
     values = np.concatenate([panel.truth, *(v for own in panel.series.values() for v in own)])
     values = values[np.isfinite(values)]
@@ -87,7 +88,7 @@ def _timeline(panel: Timeline, styles: Mapping[str, Style], most_ticks: int) -> 
             )
         layers.append(marks.patches(bands, colours.WIND, 0.25))
         steps = (x[:, None] + [-0.5, 0.5]).ravel()
-        layers.append(marks.line(steps, np.repeat(panel.wind, 2), colours.WIND, 1.8, name="Wind"))
+        layers.append(marks.line((steps, np.repeat(panel.wind, 2)), colours.WIND, 1.8, name="Wind"))
         key.append(KeyEntry("mean wind", colours.WIND, "solid"))
         key.append(KeyEntry("± its standard deviation", colours.WIND, "patch", 0.3))
     rows = [("window", "@start"), ("estimate", "@estimate{3}"), ("wind", "@wind{3}")]
@@ -101,7 +102,7 @@ def _timeline(panel: Timeline, styles: Mapping[str, Style], most_ticks: int) -> 
                 stamps = [panel.stamps[index] for index in x[own]]
                 columns = {"start": stamps, "estimate": values[own], "wind": panel.wind[own]}
                 looks = (style.colour, 7, marker, False, "Estimates", Hover(rows, columns))
-                layers.append(marks.dots(x[own] + offset, heights[own], *looks))
+                layers.append(marks.dots((x[own] + offset, heights[own]), *looks))
         key.append(KeyEntry(label, style.colour, style.marker))
     ticks = {float(place): words for place, words in panel.ticks(most_ticks).items()}
     return layers or [marks.nothing()], Axis((-0.7, len(x) - 0.3), ticks=ticks), panel.limits, key

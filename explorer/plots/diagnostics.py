@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -50,7 +50,7 @@ def prediction_plate(prediction: xr.Dataset, step: int = 0) -> Plate:
 
 
 def _side_by_side(
-    step: xr.Dataset, panels: dict[str, tuple[str, Sequence[str], str]], what: str
+    step: xr.Dataset, panels: Mapping[str, tuple[str, Sequence[str], str]], what: str
 ) -> Plate:
     """`panels` has each map's title, the maps that share its scale, and its palette."""
     count = min(step.sizes["variable"], MAX_DRAWN_VARIABLES)
@@ -111,27 +111,29 @@ def lag_plate(lagged: xr.Dataset) -> Plate:
 
 def _lag_marks(field: MapField, subplot: Subplot, wind: np.ndarray) -> list[Any]:
     x, y = [*subplot.x.span, np.nan, 0, 0], [0, 0, np.nan, *subplot.y.span]
-    layers = [marks.line(x, y, colours.GREY, 0.8, alpha=0.7)]
+    layers = [marks.line((x, y), colours.GREY, 0.8, alpha=0.7)]
     if np.isfinite(field.values).any():
         peak = [each[[np.nanargmax(field.values)]] for each in field.sites]
         hover = Hover([("peak east", "@x{3}"), ("peak north", "@y{3}")])
-        layers.append(marks.dots(*peak, colours.HALO, 16, hollow=True))
-        layers.append(marks.dots(*peak, colours.INK, 13, hollow=True, name="Peak", hover=hover))
+        layers.append(marks.dots(peak, colours.HALO, 16, hollow=True))
+        layers.append(marks.dots(peak, colours.INK, 13, hollow=True, name="Peak", hover=hover))
     if np.isfinite(wind).all():
         hover = Hover([("wind east", "@x{3}"), ("wind north", "@y{3}")])
         layers += maps.haloed(np.column_stack([[0, 0], wind]), WIND_MARK, 1.4, "Wind path")
-        layers.append(marks.dots(*wind[:, None], colours.HALO, 12))
-        layers.append(marks.dots(*wind[:, None], WIND_MARK, 10, "x", name="Wind", hover=hover))
+        layers.append(marks.dots(wind[:, None], colours.HALO, 12))
+        layers.append(marks.dots(wind[:, None], WIND_MARK, 10, "x", name="Wind", hover=hover))
     return layers
 
 
 def colocated_plate(colocated: xr.Dataset) -> Plate:
     t, measured, fitted = (colocated[name].values for name in ("t", "empirical", "fitted"))
     hover = Hover([("data", "@y{3}"), ("model", "@fitted{3}")], {"fitted": fitted})
-    layers = [marks.dots(t, measured, _MEASURED, 8 if t.size < 60 else 4, name="Data", hover=hover)]
+    layers = [
+        marks.dots((t, measured), _MEASURED, 8 if t.size < 60 else 4, name="Data", hover=hover)
+    ]
     key = [KeyEntry("Data", _MEASURED, "circle")]
     if np.isfinite(fitted).any():
-        layers.insert(0, marks.line(t, fitted, _MODEL, 2.2, name="Model"))
+        layers.insert(0, marks.line((t, fitted), _MODEL, 2.2, name="Model"))
         key.append(KeyEntry("Model", _MODEL, "solid"))
     room = float(np.ptp(t)) / 20
     time = "hours from the first step" if colocated.attrs.get("physical") else "t"
@@ -162,12 +164,10 @@ def skill_plate(result: Result) -> Plate:
         x, y = [each.skill for each in own], [height[each.label] for each in own]
         columns = {"wind": [each.label for each in own], "factor": [each.factor for each in own]}
         hover = Hover([("wind", "@wind"), ("skill", "@x{2}"), ("factor", "@factor{2}")], columns)
-        layers.append(marks.line(x, y, style.colour, 1.4))
-        layers.append(marks.dots(x, y, style.colour, 6, style.marker, name="Skill", hover=hover))
+        layers.append(marks.line((x, y), style.colour, 1.4))
+        layers.append(marks.dots((x, y), style.colour, 6, style.marker, name="Skill", hover=hover))
         if used := [(each.skill, height[each.label]) for each in own if each.own]:
-            layers.append(
-                marks.dots(*np.transpose(used), style.colour, 14, hollow=True, name="Own")
-            )
+            layers.append(marks.dots(np.transpose(used), style.colour, 14, hollow=True, name="Own"))
         key.append(KeyEntry(shorten(label, 60), style.colour, style.marker))
     key.append(KeyEntry("The wind that was selected", colours.GREY, "ring"))
     stride = -(-len(names) // _MOST_LEVEL_TICKS)

@@ -35,15 +35,15 @@ def haloed(lines: np.ndarray, colour: str, width: float, name: str) -> list[Any]
     """A line that shows on every colour of a map."""
     halo = colours.INK if colour in (colours.HALO, _PALE_COAST) else colours.HALO
     return [
-        marks.line(*lines, halo, width + 1.3, alpha=0.55, name=name),
-        marks.line(*lines, colour, width, name=name),
+        marks.line(lines, halo, width + 1.3, alpha=0.55, name=name),
+        marks.line(lines, colour, width, name=name),
     ]
 
 
 def coast(lines: np.ndarray, on_dark: bool) -> list[Any]:
     if on_dark:
         return haloed(lines, _PALE_COAST, 0.6, "Coast")
-    return [marks.line(*lines, "#6b7480", 0.8, name="Coast")]
+    return [marks.line(lines, "#6b7480", 0.8, name="Coast")]
 
 
 def coast_lines(field: MapField, window: Window, width: float) -> np.ndarray:
@@ -183,12 +183,12 @@ def steps_plate(dataset: xr.Dataset, names: Sequence[str] = ("value",), first: i
     side, strong = min(900 / columns, 300), 0.0
     if usual.u is not None:
         strong = strong_speed(part["wind_u"].values[:count], part["wind_v"].values[:count])
-    rows = []
+    rows: list[list[Subplot]] = []
     for variable, name in itertools.product(range(count), names):
         palette = "diverging" if name == "residual" else "sequential"
         scale = Scale.spanning(part[name].values[variable], palette)
         heading = f"({variable + 1}) " * (count > 1) + "residual, " * (name == "residual")
-        series = []
+        series: list[Subplot] = []
         for place, step in enumerate(steps):
             field = MapField.of_dataset(step, variable, name)
             bar = "" if place == columns - 1 else None

@@ -89,18 +89,20 @@ class Hover:
 
 
 def line(
-    x: ArrayLike,
-    y: ArrayLike,
+    points: ArrayLike,
     colour: str,
     width: float = 1.5,
     dash: str = "solid",
     alpha: float = 1.0,
     name: str = "",
 ) -> hv.Curve:
-    """NaN breaks it. `name` is the element's group, and that of its Bokeh data source."""
+    """`points` are (x or y, point), and NaN breaks the line.
+
+    `name` is the element's group, and that of its Bokeh data source.
+    """
     pattern = DASHES[dash]
     return styled(
-        hv.Curve((np.asarray(x, float), np.asarray(y, float)), "x", "y", **_group(name)),
+        hv.Curve(tuple(np.asarray(points, float)), "x", "y", **_group(name)),
         color=colour,
         alpha=alpha,
         bokeh={"line_width": width, "line_dash": list(pattern) or "solid", "line_join": "round"}
@@ -111,7 +113,7 @@ def line(
 
 def nothing() -> hv.Curve:
     """For a subplot with no other mark, which HoloViews would not draw."""
-    return line([], [], INK)
+    return line(([], []), INK)
 
 
 def patches(
@@ -130,8 +132,7 @@ def patches(
 
 
 def dots(
-    x: ArrayLike,
-    y: ArrayLike,
+    points: ArrayLike,
     colour: str,
     size: float = 7,
     marker: str = "circle",
@@ -142,7 +143,7 @@ def dots(
     stroke = 2.0 if hollow or marker in _STROKED else 0.5
     paint = {"facecolors": "none", "edgecolors": colour} if hollow else {"color": colour}
     return styled(
-        hv.Points((np.asarray(x, float), np.asarray(y, float)), **_group(name)),
+        hv.Points(tuple(np.asarray(points, float)), **_group(name)),
         bokeh={"size": size, "marker": marker, "color": colour, "line_width": stroke}
         | {"fill_alpha": float(not hollow)}
         | _hooks(name, hover),

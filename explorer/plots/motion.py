@@ -57,7 +57,7 @@ def motion_plate(
         key = [KeyEntry("Estimate from the tracer", colour, "arrow")]
         if wind:
             lines = arrows.lines(wind[0], wind[1], arrows.sites)
-            layers.append(marks.line(*lines, WIND_COLOUR, 1.0, name="Wind"))
+            layers.append(marks.line(lines, WIND_COLOUR, 1.0, name="Wind"))
             key.insert(0, KeyEntry("Wind", colours.GREY, "arrow"))
     drawn = doubt.ravel()[arrows.sites][np.isfinite(u.ravel()[arrows.sites])]
     for level, (limit, opacity) in enumerate(zip(limits, _OPACITIES[1:], strict=True), 1):
@@ -90,7 +90,7 @@ def _fading(
     sites = arrows.sites
     levels = doubt.ravel()[sites]
     return [
-        marks.line(*lines, colour, 2.6, alpha=opacity, name=name)
+        marks.line(lines, colour, 2.6, alpha=opacity, name=name)
         for level, opacity in enumerate(_OPACITIES)
         if (lines := arrows.lines(u, v, sites[levels == level])).size
     ]

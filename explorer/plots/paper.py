@@ -102,10 +102,11 @@ def _figure(plate: Plate, width: float, height: float | None) -> Any:
         axes.set_aspect("auto")
         if plate.true_shape:
             axes.set_box_aspect(subplot.height / subplot.width)
-    for lines, down, looks in (
+    lettered: Any = (
         (title, 0.05, {"fontsize": 9, "fontweight": "bold"}),
         (caption, 0.06 + 0.155 * len(title), {"fontsize": 7.5, "color": "#39424e"}),
-    ):
+    )
+    for lines, down, looks in lettered:
         text = literal("\n".join(lines), MATPLOTLIB)
         figure.text(0.06 / width, 1 - down / tall, text, va="top", **looks)
     if plate.key:

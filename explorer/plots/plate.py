@@ -56,10 +56,10 @@ class KeyEntry:
         nowhere = [np.nan]
         if self.shape in marks.DASHES or self.shape == "arrow":
             dash = self.shape.replace("arrow", "solid")
-            mark = marks.line(nowhere, nowhere, self.colour, 2.2, dash, self.alpha)
+            mark = marks.line((nowhere, nowhere), self.colour, 2.2, dash, self.alpha)
         else:
             marker = {"patch": "square", "ring": "circle"}.get(self.shape, self.shape)
-            mark = marks.dots(nowhere, nowhere, self.colour, 9, marker, self.shape == "ring")
+            mark = marks.dots((nowhere, nowhere), self.colour, 9, marker, self.shape == "ring")
         return mark.relabel(literal(self.label, BOKEH))
 
     def handle(self) -> Any:
@@ -70,6 +70,7 @@ class KeyEntry:
         looks: dict[str, Any] = {"color": self.colour, "alpha": self.alpha}
         if self.shape == "patch":
             return Patch(linewidth=0, **looks)
+        looks["linestyle"] = "none"
         if self.shape in marks.DASHES:
             looks |= {"linestyle": self.shape, "linewidth": 1.4}
         elif self.shape == "arrow":
@@ -78,7 +79,7 @@ class KeyEntry:
             looks |= {"marker": "o", "fillstyle": "none"}
         else:
             looks |= {"marker": marks.MARKERS[self.shape], "markersize": 5}
-        return Line2D([], [], **{"linestyle": "none"} | looks)
+        return Line2D([], [], **looks)
 
 
 @dataclass(frozen=True)

@@ -100,15 +100,14 @@ class Clouds:
         found: dict[Pair, list[np.ndarray]] = {pair: [] for pair in self.pairs.values()}
         margins = []
         for (x, y), lines in found.items():
-            own = y if x is None else x
-            assert own is not None
+            own = _lone(x, y)
             for drawn in laws:
                 if not drawn.applies(own, own if y is None else y):
                     lines.append(np.empty((2, 0)))
                 elif x is not None and y is not None:
                     lines.append(drawn.law.outline(x, y, points=_POINTS).T)
                 else:
-                    grid = np.linspace(*ranges[own], _POINTS)
+                    grid = np.linspace(ranges[own, 0], ranges[own, 1], _POINTS)
                     margins.append(np.array([grid, drawn.law.density(own, grid)]))
                     lines.append(margins[-1][::-1] if x is None else margins[-1])
         tallest = self.tallest or 1.1 * max((line[1].max() for line in margins), default=0.0)
@@ -171,10 +170,10 @@ def velocity_plate(clouds: Clouds, laws: Sequence[DrawnLaw], title: str, caption
         layers = _backdrop(clouds, x, y)
         for drawn, line in zip(laws, curves[x, y], strict=True):
             if line.size:
-                layers.append(marks.line(*line, drawn.colour, drawn.width, drawn.dash, name="Law"))
+                layers.append(marks.line(line, drawn.colour, drawn.width, drawn.dash, name="Law"))
             if line.size and x is not None and y is not None:
                 mean = drawn.law.mean[[x, y], None]
-                layers.append(marks.dots(*mean, drawn.colour, 10, "cross", name="Mean"))
+                layers.append(marks.dots(mean, drawn.colour, 10, "cross", name="Mean"))
         size = (margin if x is None else side, margin if y is None else side)
         rows[row][column] = Subplot(
             layers or [marks.nothing()], axis(x, row == count - 1), axis(y, column == 0), *size
@@ -182,6 +181,11 @@ def velocity_plate(clouds: Clouds, laws: Sequence[DrawnLaw], title: str, caption
     if len(clouds.labels) > MAX_DRAWN_VARIABLES:
         caption = captions.joined(caption, f"only the first {MAX_DRAWN_VARIABLES} variables")
     return Plate(rows, title, caption, clouds.key(laws))
+
+
+def _lone(x: int | None, y: int | None) -> int:
+    """The component of a margin, or else the one across."""
+    return next(component for component in (x, y) if component is not None)
 
 
 def _backdrop(clouds: Clouds, x: int | None, y: int | None) -> list[Any]:
@@ -193,8 +197,10 @@ def _backdrop(clouds: Clouds, x: int | None, y: int | None) -> list[Any]:
             raster = Raster(cloud.image(x, y), window)
             layers.append(marks.veil(raster, colour, 0.75 if on_top else 1.0, name))
             continue
-        own = y if x is None else x
-        edges = np.linspace(*cloud.limits[own], cloud.densities.shape[1] + 1)
+        own = _lone(x, y)
+        edges = np.linspace(
+            cloud.limits[own, 0], cloud.limits[own, 1], cloud.densities.shape[1] + 1
+        )
         heights = np.pad(np.repeat(cloud.densities[own] / clouds.tallest, 2), 1)
         outline = np.column_stack([np.repeat(edges, 2), heights])[:, :: -1 if x is None else 1]
         layers.append(marks.patches([outline], colour, 0.4 if on_top else 0.55))

@@ -1,5 +1,6 @@
 from support.batch import FROZEN
-from support.browser import download, plot_pixels, settled
+from support.browser import accessibility_faults, download, plot_pixels, settled
+from support.fitting_page import control, drawn, pick, shown, turn_to, upload
 
 NAME = "<img src=x onerror=alert(1)> $$x$$"
 
@@ -10,22 +11,24 @@ def test_batches_open_from_the_folder_and_from_an_upload(open_app, server):
     stored = (FROZEN / "windows_v1.jsonl").read_text().replace("smoke, 900 hPa", NAME)
     (server.data_dir / "january.jsonl").write_text(stored)
     page = open_app("batch")
-    page.get_by_role("combobox").click()
-    page.get_by_role("menuitem", name="january.jsonl").click()
-    expect(page.locator(".batch-heading")).to_contain_text(NAME)
-    expect(page.locator(".batch-caption")).to_contain_text("Fitted mean velocity")
+    chart = shown(page, "batch-chart")
+    expect(control(page, "Batch in the data folder")).to_contain_text("january.jsonl")
+    pick(page, "Batch in the data folder", "january.jsonl")
+    expect(chart).to_contain_text("Fitted mean velocity")
+    expect(chart).to_contain_text(NAME)
+    drawn(page, "batch-chart")
     settled(page)
     velocities = plot_pixels(page)
+    assert accessibility_faults(page) == []
 
-    page.get_by_role("button", name="Figure 10").click()
-    expect(page.locator(".batch-caption")).to_contain_text("Figure 10")
+    page.get_by_role("radio", checked=True).press("ArrowRight")
+    expect(chart).to_contain_text("Figure 10")
     settled(page)
     assert plot_pixels(page) not in (0, velocities)
     assert download(page, "table1.csv").read_text().startswith("Model,")
 
-    page.get_by_role("button", name="Upload a batch.jsonl").set_input_files(
-        FROZEN / "study_v1.jsonl"
-    )
-    expect(page.locator(".batch-caption")).to_contain_text("Figure 3")
-    page.get_by_role("button", name="Tables").click()
-    expect(page.locator(".batch-tables")).to_contain_text("M3 leads M1")
+    upload(page, ("study.jsonl", (FROZEN / "study_v1.jsonl").read_bytes()))
+    expect(chart).to_contain_text("Figure 3")
+    turn_to(page, "Tables")
+    expect(shown(page, "batch-tables")).to_contain_text("M3 leads M1")
+    expect(page.locator("canvas:visible")).to_have_count(0)

@@ -23,11 +23,14 @@ from explorer.app.shell.view import Download
 from explorer.sources.writing import csv_text
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     import xarray as xr
 
+    from explorer.app.fitting.session import FitStore
     from explorer.app.shell.store import Store
 
-PANES: dict[str, type[DiagnosticPane]] = {
+PANES: dict[str, Callable[[FitStore], DiagnosticPane]] = {
     "Data and residuals": ResidualPane,
     "Forecast": ForecastPane,
     "Correlation": CorrelationPane,

@@ -22,4 +22,4 @@ class LevelSkillChart(PlateView):
         """It hides itself unless the result has skills on several levels."""
         result = result if result and level_skills(result) else None
         self.layout.visible = result is not None
-        self.show_plate(id(result), result and partial(skill_plate, result))
+        self.show_plate(id(result), partial(skill_plate, result) if result else None)

@@ -127,10 +127,10 @@ class WindFigure(PlateView):
             name: [getattr(law, name) for law in laws] for name in ("label", "colour", "width")
         }
         columns["dash"] = [DASHES[law.dash] for law in laws]
-        for k in range(clouds.components):
-            columns[f"words{k}"] = [
-                f"{clouds.name(k)}: mean {drawn.law.mean[k]:.3g}, spread {drawn.law.sd[k]:.3g}"
-                if drawn.applies(k, k)
+        for c in range(clouds.components):
+            columns[f"words{c}"] = [
+                f"{clouds.name(c)}: mean {drawn.law.mean[c]:.3g}, spread {drawn.law.sd[c]:.3g}"
+                if drawn.applies(c, c)
                 else ""
                 for drawn in laws
             ]
