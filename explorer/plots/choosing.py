@@ -13,6 +13,7 @@ from explorer.analysis.batch.presentation import Summary
 from explorer.analysis.comparison import Comparison
 from explorer.analysis.result import Result
 from explorer.plots import batches, diagnostics, maps
+from explorer.plots.field import by_step
 from explorer.plots.motion import has_wind, motion_plate
 from explorer.plots.plate import Plate
 from explorer.plots.velocities import results_plate
@@ -84,14 +85,14 @@ def _motion(motion: xr.Dataset, variable: int | str = 0, difference: bool = Fals
 
 
 def _selection(data: xr.Dataset, step: int | str | None = None, variable: int | str = 0) -> Plate:
-    place = _place("variable", variable, data["variable"].values)
+    data, place = by_step(data), _place("variable", variable, data["variable"].values)
     if step is None and data.sizes["time"] > 1:
         return maps.steps_plate(data.isel(variable=[place]) if variable != 0 else data)
     return maps.step_plate(data, _place("step", step or 0, data["stamp"].values), place)
 
 
 def _residuals(data: xr.Dataset, step: int | str = 0) -> Plate:
-    first = _place("step", step, data["stamp"].values)
+    first = _place("step", step, by_step(data)["stamp"].values)
     return maps.steps_plate(data, ("value", "residual"), first)
 
 

@@ -69,14 +69,17 @@ class MapField:
 
     @classmethod
     def of_dataset(cls, dataset: xr.Dataset, variable: int, name: str = "value") -> MapField:
-        """From one step of a labelled dataset: `name` is on (variable, site)."""
+        """From one step of a labelled dataset, with or without its `time` dimension."""
+        dataset = by_step(dataset).isel(time=0) if "time" in dataset.dims else dataset
         geographic = "lon" in dataset.coords
         x, y = (dataset[axis].values for axis in (("lon", "lat") if geographic else "xy"))
-        columns, rows = np.unique(x), np.unique(y)
+        length = int(np.argmax(y != y[0])) or y.size
+        columns, rows = x[:length], y[::length]
         shape: tuple[int, ...] = (rows.size, columns.size)
         gridded = (
             min(shape) > 1
             and math.prod(shape) == x.size
+            and bool((np.diff(columns) > 0).all() and (np.diff(rows) > 0).all())
             and bool((x.reshape(shape) == columns).all() and (rows == y.reshape(shape).T).all())
         )
         if not gridded:
@@ -191,6 +194,19 @@ class MapField:
         column, row = place.astype(int)[:, order]
         cell = row * (int(window.width / across) + 1) + column
         return seen[order[np.unique(cell, return_index=True)[1]]]
+
+
+def by_step(dataset: xr.Dataset) -> xr.Dataset:
+    """One time for each round of reports, where stations keep their own clocks."""
+    if "step" not in dataset.coords:
+        return dataset
+    firsts = np.unique(dataset["step"].values, return_index=True)[1]
+    merged = {
+        name: (each.dims, np.fmax.reduceat(each.values, firsts, each.dims.index("time")))
+        for name, each in dataset.data_vars.items()
+        if "time" in each.dims
+    }
+    return dataset.isel(time=firsts).assign(merged).drop_vars("step")
 
 
 def _mesh_shape(dataset: xr.Dataset) -> tuple[int, ...]:

@@ -13,7 +13,7 @@ import numpy as np
 from explorer.plots import captions, colours, marks
 from explorer.plots.arrows import Arrows, strong_speed
 from explorer.plots.cloud import MAX_DRAWN_VARIABLES
-from explorer.plots.field import MapField, Window
+from explorer.plots.field import MapField, Window, by_step
 from explorer.plots.marks import Hover, Scale
 from explorer.plots.plate import Axis, KeyEntry, Plate, Subplot
 from explorer.sources.bundled import coastlines
@@ -165,7 +165,7 @@ def field_plate(
 
 def step_plate(dataset: xr.Dataset, step: int, variable: int = 0, name: str = "value") -> Plate:
     """One step of a labelled dataset, large."""
-    moment = dataset.isel(time=step)
+    moment = by_step(dataset).isel(time=step)
     field = MapField.of_dataset(moment, variable, name)
     title = captions.titled(field.label, bool(dataset.attrs.get("synthetic")))
     return field_plate(field, title, captions.of_dataset(moment))
@@ -173,7 +173,7 @@ def step_plate(dataset: xr.Dataset, step: int, variable: int = 0, name: str = "v
 
 def steps_plate(dataset: xr.Dataset, names: Sequence[str] = ("value",), first: int = 0) -> Plate:
     """For each variable and each of `names`, its steps on one scale (Figures 7 and 8)."""
-    part = dataset.isel(time=slice(first, first + STEPS_IN_A_ROW))
+    part = by_step(dataset).isel(time=slice(first, first + STEPS_IN_A_ROW))
     steps = [part.isel(time=step) for step in range(part.sizes["time"])]
     times = captions.steps([str(stamp) for stamp in part["stamp"].values])
     count = min(part.sizes["variable"], MAX_DRAWN_VARIABLES)

@@ -30,7 +30,10 @@ def motion_plate(
     gridded = x in own.dims
     own = own.sortby([y, x]).transpose(y, x, ...) if gridded else own
     unit = "m/s" if motion.attrs.get("physical", geographic) else ""
-    label, units = str(own["variable"].item()), str(own["units"].item()) if "units" in own else ""
+    label, units = (
+        str(own["variable"].item()),
+        str(own["tracer_units"].item()) if "tracer_units" in own else "",
+    )
     bar = captions.quantity("tracer", units, motion.attrs.get("transform", "none"))
     field = MapField(own[x].values, own[y].values, own["tracer"].values, gridded, geographic, bar)
     u, v = own["u"].values, own["v"].values

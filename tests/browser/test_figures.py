@@ -12,8 +12,8 @@ from support.worker_tasks import eventually
 expect = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed").expect
 
 _VIEW = """() => {
-    const map = Bokeh.documents[0].get_model_by_name("large map")
-    const {x_range: x, y_range: y} = map, {frame, el} = Bokeh.index.find_one(map)
+    const isMap = (view) => view.model.toolbar?.tools.some((tool) => tool.name === "map pan")
+    const {model: {x_range: x, y_range: y}, frame, el} = Bokeh.index.query_one(isMap)
     const {left, top} = el.getBoundingClientRect(), box = frame.bbox
     return [x.start, x.end, y.start, y.end, left + box.left, top + box.top, box.width, box.height]
 }"""
@@ -76,7 +76,7 @@ def test_the_large_map_and_the_diagnostics_by_mouse_and_keyboard(open_app, serve
 
     pick(page, "Data", "north.nc")
     expect(shown(page, "map")).to_contain_text("north.nc")
-    page.wait_for_function(f"({_VIEW})()[2] > 50")
+    drawn(page, "map")
     spans, pixel = view(page)
     assert spans[2:] == pytest.approx([58.5, 61.5], abs=0.01)
     across, up = np.subtract(pixel(101, 61), pixel(100, 60))

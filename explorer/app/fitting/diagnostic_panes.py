@@ -22,6 +22,7 @@ from explorer.app.jobs.session_job import SessionJob
 from explorer.plots import captions, maps
 from explorer.plots.cloud import MAX_DRAWN_VARIABLES
 from explorer.plots.diagnostics import colocated_plate, forecast_plate, lag_plate
+from explorer.plots.field import by_step
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
@@ -147,7 +148,7 @@ class ResidualPane(DiagnosticPane):
 
     def _draw(self, case: Case, tables: Tables) -> str:
         dataset, chosen = tables["Residuals"], self._chosen
-        stamps = dataset["stamp"].values
+        stamps = by_step(dataset)["stamp"].values
         stride = maps.STEPS_IN_A_ROW * (
             1 + len(stamps) // maps.STEPS_IN_A_ROW // _MOST_STARTS_LISTED
         )

@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from explorer import api
-from explorer.plots.field import MOST_DOTS, MapField, Window
+from explorer.plots.field import MOST_DOTS, MapField, Window, by_step
 from support.drift import ONE, drifting
 
 
@@ -86,3 +87,15 @@ def test_arrows_are_spread_evenly_over_the_view(gridded):
     x, y = (np.unique(axis[chosen]) for axis in field.sites)
     assert (len(chosen), x.min() >= 20, y.max() < 30) == (8 * 4, True, True)
     assert {*np.diff(x), *np.diff(y)} == {5}
+
+
+def test_stations_on_their_own_clocks_share_a_map():
+    minutes = np.add.outer(60 * np.arange(4), [0, 2, 5]).ravel()
+    table = pd.DataFrame({"lon": [1.0, 2.5, 1.7] * 4, "lat": [50.0, 50.3, 51.9] * 4})
+    table["time"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(minutes, "min")
+    selection = api.select(table.assign(ozone=minutes + 1.0))
+    assert selection.sizes["time"] == 12
+    rounds = by_step(selection)
+    assert list(rounds["stamp"].values[:2]) == ["2020-01-01T00:00", "2020-01-01T01:00"]
+    assert sorted(rounds["value"].values[0, 2]) == [121, 123, 126]
+    assert sorted(MapField.of_dataset(selection.isel(time=slice(3, 6)), 0).values) == [61, 63, 66]

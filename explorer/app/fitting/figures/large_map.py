@@ -103,7 +103,7 @@ class LargeMap(PlateView):
         most = f"{self._height} - {HEADING_PIXELS + _SCRUBBER_PIXELS}px"
         shaped = f"max({100 * field.framed()[1]:.0f}cqw, 300px)"
         figure.update(sizing_mode="stretch_width", styles={"height": f"min({most}, {shaped})"})
-        figure.update(min_border_left=46, min_border_right=10, min_border_top=7, name="large map")
+        figure.update(min_border_left=46, min_border_right=10, min_border_top=7)
         figure.x_range.syncable = figure.y_range.syncable = False
         pan, wheel = (
             PanTool(name="map pan"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -46,10 +47,13 @@ class MapRecord:
         return cls((id(dataset), variable), title, list(map(str, dataset["stamp"].values)), read)
 
     def steps_of(self, first: str, last: str) -> tuple[int, int] | None:
+        """The steps that hold these stamps. A station's own stamp may come after its step's."""
         stamps = list(self.stamps)
-        if first not in stamps:
+        if first in stamps and last in stamps:
+            return stamps.index(first), stamps.index(last)
+        if not stamps or "T" not in first or first < stamps[0]:
             return None
-        return stamps.index(first), stamps.index(last if last in stamps else first)
+        return bisect_right(stamps, first) - 1, bisect_right(stamps, last) - 1
 
 
 @dataclass(frozen=True)

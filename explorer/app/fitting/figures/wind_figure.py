@@ -102,7 +102,8 @@ class WindFigure(PlateView):
         pairs = self._backdrop.clouds.pairs
         if sum(name.startswith("xs") for name in self.source.data) not in (0, len(pairs)):
             # The figure that is leaving must not be asked to draw another's columns.
-            self.source = ColumnDataSource(name=self.source.name)
+            name, self.source.name = self.source.name, None
+            self.source = ColumnDataSource(name=name)
         self.refit_axes()
         self._draw_laws()
         for number, (place, (x, y)) in enumerate(pairs.items()):
