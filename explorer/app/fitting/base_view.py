@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -10,7 +10,7 @@ import panel as pn
 
 from explorer.analysis.reproduce import command_line, python_lines
 from explorer.app.fitting.session import FitStore
-from explorer.app.fitting.widgets.controls import Menu
+from explorer.app.fitting.widgets.controls import Control
 from explorer.app.shell.view import Download, View
 from explorer.sources.selecting.selection import Selection
 from explorer.sources.writing import netcdf_bytes
@@ -31,6 +31,7 @@ class FittingView(View):
     """Redraws when the session's fits change, but only while it is the visible view."""
 
     key: ClassVar[str]
+    part = ""  # the one on show, of a view that has several
 
     def __init__(self, store: Store) -> None:
         super().__init__(store)
@@ -52,10 +53,13 @@ class FittingView(View):
     def refresh(self) -> None:
         raise NotImplementedError
 
-    def tabs(self, *labels: str) -> Menu:
-        tabs = Menu(self.store, kind="segments", label="Part", options=labels, align="center")
-        tabs.param.watch(self._changed, "value")
-        return tabs
+    def turn_to(self, part: str) -> None:
+        if part != self.part:
+            self.part = part
+            self._changed()
+
+    def parts_control(self, parts: Iterable[str]) -> Control:
+        return Control("segments", "Part", self.turn_to, self.part, {part: part for part in parts})
 
 
 class Panes:

@@ -74,7 +74,7 @@ class CompareView(FittingView):
         self._figure = WindFigure(store, "compare", height=FIGURE_HEIGHT)
         self._bar = DataBar(fits, 180)
         self._size = SizeLine(fits, "Each fit of ")
-        self._tabs = self.tabs(*KINDS)
+        self.part = next(iter(KINDS))
         self._known: dict[str, Compared] = {}
         self._table, self._progress = markup.pane("comparison"), markup.pane("progress")
         self._openers = Controls(store, sizing_mode="stretch_width")
@@ -82,7 +82,7 @@ class CompareView(FittingView):
         side = pn.Column(self._table, self._openers, self._progress, styles=flexible(560))
         self._layout = page_of(
             self._bar.layout,
-            wrapping(self._tabs, self._size.text, self._size.offers, gap=14, margin=(0, 0, 8, 0)),
+            self._size.layout,
             wrapping(side, self._figure_box, gap=24),
         )
 
@@ -91,7 +91,7 @@ class CompareView(FittingView):
 
     @property
     def _kind(self) -> str:
-        return KINDS[self._tabs.value]
+        return KINDS[self.part]
 
     @property
     def _compared(self) -> Compared | None:
@@ -116,15 +116,16 @@ class CompareView(FittingView):
             self._figure.refit_axes()
         # A comparison that was opened from a file brings its own tab forward.
         if fresh and self._kind not in fresh and not fits.activity:
-            self._tabs.value = next(label for label, kind in KINDS.items() if kind in fresh)
+            self.part = next(label for label, kind in KINDS.items() if kind in fresh)
         compared = self._compared
         activity = fits.activity if fits.activity and fits.activity.kind == self._kind else None
         self._bar.show("Compare", partial(fits.start, self._kind))
-        self._size.refresh()
+        self._size.show(self.parts_control(KINDS))
         self._progress.object = progress_card(activity)
         openers = [
             Control("button", label, partial(self._open, compared, result))
             for label, result in self._results().items()
+            if compared
         ]
         self._openers.show([Control("note", "Look at one fit:"), *openers] if openers else ())
         title, words = _INTRODUCTIONS[self._kind]

@@ -14,7 +14,6 @@ from explorer.app.fitting.choosing.data_bar import DataBar, SizeLine
 from explorer.app.fitting.choosing.selection_pane import SelectionPane
 from explorer.app.fitting.result_pane import ResultPane
 from explorer.app.fitting.widgets.estimates_file import estimates_table
-from explorer.app.fitting.widgets.form import wrapping
 from explorer.app.fitting.widgets.option_controls import OptionsPane, main_options
 from explorer.app.jobs import tasks
 from explorer.app.shell.view import Download
@@ -40,19 +39,19 @@ class FitView(FittingView):
 
     def __init__(self, store: Store) -> None:
         super().__init__(store)
-        self._bar = DataBar(self.fits, 690, partial(self._turn_to, MAP))
+        self._bar = DataBar(self.fits, 690, partial(self.turn_to, MAP))
         self._size = SizeLine(self.fits, fit=self._start)
-        self._tabs = self.tabs(*PANES)
+        self.part = MAP
         self._made: dict[str, Any] = {}
         self._panes = Panes({label: partial(self._make, label) for label in PANES})
         self._opened, self._step = self.fits.opened, (store.scene.lesson, store.scene.step)
         # A link with moved sliders and no data was made to show their ellipse over the wind.
         about_sliders = store.scene.lesson or store.sliders != Sliders()
         if self.fits.fitted or (about_sliders and not store.data_link):
-            self._turn_to(RESULT)
+            self.turn_to(RESULT)
         self._layout = page_of(
             self._bar.layout,
-            wrapping(self._tabs, self._size.text, self._size.offers, gap=14, margin=(0, 0, 8, 0)),
+            self._size.layout,
             self._panes.layout,
         )
 
@@ -63,13 +62,10 @@ class FitView(FittingView):
         self._made[label] = PANES[label](self.fits)
         return self._made[label].layout
 
-    def _turn_to(self, label: str) -> None:
-        self._tabs.value = label
-
     def show(self, scene: Scene, result: Any) -> None:
         step, self._step = self._step, (scene.lesson, scene.step)
         if scene.lesson and step != self._step:
-            self._turn_to(RESULT)
+            self.part = RESULT
         super().show(scene, result)
 
     def run_sample(self, name: str | None = None) -> None:
@@ -79,28 +75,27 @@ class FitView(FittingView):
         choice = Choice.of_lesson(lesson_fit, self.store.sliders)
         if lesson_fit.run == "data":
             self.fits.choose(choice)
-            self._turn_to(MAP)
+            self.turn_to(MAP)
             return
         self.fits.start(lesson_fit.run, choice)
-        self._turn_to(RESULT)
+        self.turn_to(RESULT)
         self._panes.show(RESULT)
         self._made[RESULT].figure.local_fits = lesson_fit.local_fits
 
     def _start(self, choice: Choice | None = None) -> None:
         self.fits.start("fit", choice)
-        self._turn_to(RESULT)
+        self.turn_to(RESULT)
 
     def refresh(self) -> None:
         if self._opened != self.fits.opened:
-            self._opened = self.fits.opened
-            self._turn_to(RESULT)
+            self._opened, self.part = self.fits.opened, RESULT
         self._bar.show("Fit", self._start, main_options(self.fits))
-        self._size.refresh()
-        self._panes.show(self._tabs.value)
-        self._made[self._tabs.value].refresh()
+        self._size.show(self.parts_control(PANES))
+        self._panes.show(self.part)
+        self._made[self.part].refresh()
 
     def downloads(self) -> list[Download]:
-        fits, label = self.fits, self._tabs.value
+        fits, label = self.fits, self.part
         files = self._made[label].downloads() if label in (MAP, RESULT) else []
         if fits.fitted:
             result = fits.fitted.result

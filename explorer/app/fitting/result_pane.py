@@ -62,8 +62,9 @@ class ResultPane:
         self._remedies = Controls(store, "column", css_classes=["remedies"], **stretch)
         self._actions = Controls(store, **stretch)
         self._list = Controls(store, "list", css_classes=["fit-list"], **stretch)
-        words = [self._progress, self._failure, self._headline, self._remedies, self._velocities]
-        card = pn.Column(*words, self._list, self._actions, styles=flexible(320) | {"gap": "6px"})
+        words = [self._progress, self._failure, self._headline, self._remedies, self._list]
+        words += [self._velocities, self._actions]
+        card = pn.Column(*words, styles=flexible(320) | {"gap": "6px"})
         self._motion_box = pn.Column(
             self._motion_map, self._motion_words, self._level_skill, styles=flexible(330, 10)
         )
@@ -88,6 +89,8 @@ class ResultPane:
             self._headline.object = result_text.headline(fitted) if fitted else _INTRODUCTION
             self._velocities.object = result_text.velocities(fitted) if fitted else ""
             self._details.object = result_text.details(fitted) if fitted else ""
+        for pane in (self._progress, self._failure, self._velocities):
+            pane.visible = bool(pane.object)
         self._headline.visible = bool(fitted or not activity)
         self._remedies.show(self._next_steps(fitted) if fitted else ())
         self._list.show(self._listed())
@@ -179,13 +182,13 @@ class ResultPane:
             if fit is current or (fit in fits.also_drawn and self._can_join(fit))
         ]
         laws = [truth_law(shown.truth) if shown.truth else None]
-        if drawn == [current]:
+        if current and drawn == [current]:
             model = current.result.model
             laws.append(law_of(model.label, model, shown.physical, model.name))
         else:
             models = (fit.result.model for fit in drawn)
             laws += laws_of(dict(zip(names(drawn, True), models, strict=True)), shown.physical)
-        if step:
+        if step and activity and activity.choice:
             # The search passes through simpler models; the colour is that of the one to come.
             final = activity.choice.request.settings.for_variables(len(shown.labels)).model
             laws.append(law_of("Fit so far", step.model, shown.physical, final))

@@ -208,10 +208,9 @@ class FitStore(param.Parameterized):
             return
         known = shown_data.motions.get(request.preparation.transform)
         mapping = kind == "motion" or (kind == "fit" and shown_data.mappable and not known)
-        work: Callable[..., Any] = {
-            "fit": partial(tasks.fit, map_first=mapping),
-            "motion": tasks.map_motion,
-        }.get(kind, partial(tasks.compare, kind))
+        work: Callable[..., Any] = partial(tasks.compare, kind)
+        if kind in ("fit", "motion"):
+            work = partial(tasks.fit, map_first=mapping) if kind == "fit" else tasks.map_motion
         activity = Activity(kind, self.choice, shown_data, mapping)
         self.param.update(activity=activity, motion=known if kind == "fit" else self.motion)
         try:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from explorer.app.fitting.widgets import markup
 from explorer.app.fitting.widgets.controls import Control, Controls
 from explorer.app.fitting.widgets.form import flexible, wrapping
 from explorer.app.fitting.widgets.option_controls import explained_controls
+from explorer.plots import captions
 from explorer.sources.selecting.selection import ROLES, ReadOptions, Selection
 
 if TYPE_CHECKING:
@@ -23,7 +24,10 @@ _MOST_ROLES = 60
 class ContentsPane:
     def __init__(self, fits: FitStore) -> None:
         self._fits = fits
-        looks = {"sizing_mode": "stretch_width", "styles": flexible(300) | {"padding": "8px 0"}}
+        looks: dict[str, Any] = {
+            "sizing_mode": "stretch_width",
+            "styles": flexible(300) | {"padding": "8px 0"},
+        }
         self._ranges = markup.pane("ranges", **looks)
         self._roles = Controls(fits.store, "column", **looks)
         self._reading = Controls(fits.store, "column", **looks)
@@ -50,7 +54,7 @@ class ContentsPane:
         rows = [
             [
                 name + " †" * found.sampled,
-                getattr(preview.contents.variables.get(name), "units", ""),
+                captions.unit(getattr(preview.contents.variables.get(name), "units", "")),
                 *(markup.number(end, ".4g") for end in (found.low, found.high)),
                 _share(found.gaps),
             ]
@@ -92,7 +96,8 @@ def range_in_words(found: ValueRange, units: str) -> str:
         return "It has no values."
     low, high = (markup.number(end, ".4g") for end in (found.low, found.high))
     where = "In a part of the files" if found.sampled else "In the files"
-    return f"{where}: {low} to {high}{f' {units}' if units else ''}; {_share(found.gaps)} gaps."
+    values = f"{low} to {high} {captions.unit(units)}".rstrip()
+    return f"{where}: {values}; {_share(found.gaps)} gaps."
 
 
 def _share(gaps: float) -> str:

@@ -56,7 +56,10 @@ class DataBar:
         fits, choice = self._fits, self._fits.choice
         blocked = not fits.loading and bool(fits.preview.problem)
         origin = (choice.kind, choice.names)
-        self._data.show([Control("menu", "Data", self._open, origin, self._origins())])
+        menu = Control(
+            "menu", "Data", self._open, origin, self._origins(), on_focus=fits.list_folder
+        )
+        self._data.show([menu])
         self._own.show(
             [
                 *options,
@@ -92,13 +95,16 @@ class SizeLine:
         self, fits: FitStore, prefix: str = "", fit: Callable[[Choice], object] | None = None
     ) -> None:
         self._fits, self._prefix, self._fit = fits, prefix, fit
-        self.text = markup.pane("size-line", styles=flexible(280), align="center")
-        self.offers = Controls(fits.store, align="center")
+        self._text = markup.pane("size-line", styles=flexible(280), align="center")
+        self._parts, self._offers = (Controls(fits.store, align="center") for _ in range(2))
+        self.layout = wrapping(self._parts, self._text, self._offers, gap=14, margin=(0, 0, 8, 0))
 
-    def refresh(self) -> None:
-        self.text.object = self._words()
+    def show(self, parts: Control) -> None:
+        """`parts` turns to the view's other parts."""
+        self._parts.show([parts])
+        self._text.object = self._words()
         if not self._fits.loading:
-            self.offers.show([self._smaller(), self._other_defaults()])
+            self._offers.show([self._smaller(), self._other_defaults()])
 
     def _words(self) -> markup.Html:
         fits, preview, activity = self._fits, self._fits.preview, self._fits.activity
@@ -154,7 +160,7 @@ def companion_buttons(fits: FitStore, take: Callable[[Choice], object]) -> list[
     return [
         Control(
             "button",
-            companion.label,
+            f"Add {companion.label[0].lower()}{companion.label[1:]}",
             partial(take, choice.with_files((*choice.names, *companion.names))),
             help=", ".join(companion.names),
             look="offer",

@@ -39,10 +39,13 @@ def to_link(choice: Choice) -> dict[str, str]:
 def from_link(texts: Mapping[str, str]) -> Choice:
     """InputError if any part is wrong. Whether the files are on offer is found on reading."""
     parts = {name: [unquote(part) for part in text.split("|")] for name, text in texts.items()}
+    # The page always names the variables. Without them, the data open as they do from the menu.
+    unselected = "variables" not in parts
     if "sample" in parts:
         choice = Choice("sample", Request(sample=bundled.sample(parts.pop("sample")[0]).name))
+        choice = Choice.of_sample(choice.names[0]) if unselected else choice
     elif "files" in parts:
-        choice = Choice("folder", Request(files=tuple(parts.pop("files"))))
+        choice = Choice("folder", Request(files=tuple(parts.pop("files"))), suit=unselected)
     elif "simulated" in parts:
         side = parts.pop("simulated")[0]
         check_choice("size of the simulated field", side, list(map(str, SIMULATED_SIDES)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -187,7 +187,7 @@ class Inventory:
 
     files: FileSet
     roles: tuple[AssignedRole, ...] = ()
-    ranges: dict[str, ValueRange] | None = None
+    ranges: dict[str, ValueRange] = field(default_factory=dict)
     companions: tuple[Companion, ...] = ()
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import panel as pn
 
 from explorer.analysis.request import Preparation
+from explorer.analysis.spelling import OPTIONS
 from explorer.app.fitting.base_view import FIGURE_HEIGHT
 from explorer.app.fitting.choosing import reading
 from explorer.app.fitting.choosing.contents_pane import range_in_words
@@ -25,6 +27,7 @@ from explorer.sources.wording import shorten
 if TYPE_CHECKING:
     from explorer.app.fitting.session import FitStore
     from explorer.app.shell.view import Download
+    from explorer.sources.description import VariableInfo
 
 _MOST_LISTED_STAMPS = 250
 
@@ -156,7 +159,7 @@ class SelectionPane:
         }
         known = [contents.variables[name] for name in chosen if name in contents.variables]
         layered = next((info for info in known if info.levels), None)
-        ranges = fits.inventory.ranges if fits.inventory else None
+        ranges = fits.inventory.ranges if fits.inventory else {}
         return [
             option_control(
                 fits,
@@ -165,20 +168,26 @@ class SelectionPane:
                 value=first,
                 options=described,
                 act=lambda name: self._choose_variables(name, *others),
-                hint=range_in_words(ranges[first], known[0].units)
-                if first in (ranges or {})
-                else "",
+                hint=range_in_words(ranges[first], known[0].units) if first in ranges else "",
                 help="",
             ),
-            layered
-            and option_control(
-                fits,
-                "levels",
-                kind="several",
-                options=dict(zip(layered.level_labels, layered.levels, strict=True)),
-                hint="" if fits.choice.selection.levels else "With none, all are taken.",
-            ),
+            *(self._level_controls(layered) if layered else ()),
         ]
+
+    def _level_controls(self, info: VariableInfo) -> list[Control]:
+        fits, levels = self._fits, self._fits.choice.selection.levels
+        offered = dict(zip(info.level_labels, info.levels, strict=True))
+
+        def choose(first: float | None, others: tuple[float, ...] = levels[1:]) -> None:
+            fits.amend(levels=() if first is None else tuple(dict.fromkeys((first, *others))))
+
+        value, everything = next(iter(levels), None), {**offered, "All": None}
+        first = Control("menu", OPTIONS["levels"].label, choose, value, everything, look="half")
+        rest = {label: level for label, level in offered.items() if level != value}
+        if not (levels and rest):
+            return [first]
+        more = partial(choose, value)
+        return [first, Control("several", "More levels", more, levels[1:], rest, look="half")]
 
     def _further_controls(self, contents: reading.OnOffer) -> list[Control | None]:
         fits = self._fits

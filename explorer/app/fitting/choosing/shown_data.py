@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from explorer.analysis.wind import wind_vectors
+from explorer.plots import captions
 from explorer.plots.cloud import MAX_DRAWN_VARIABLES, Cloud, shade
 
 if TYPE_CHECKING:
@@ -67,11 +68,7 @@ class ShownData:
 
     @property
     def when(self) -> str:
-        first, last = (stamp.replace("T", " ") for stamp in self.period)
-        if not self.physical and "-" not in first[1:]:
-            return f"t = {first} to {last}"
-        same_day = " " in first and first.split()[0] == last.split()[0]
-        return f"{first} to {last.split()[-1] if same_day else last}"
+        return captions.period(*self.period)
 
     @property
     def mappable(self) -> bool:

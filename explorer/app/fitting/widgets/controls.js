@@ -89,6 +89,7 @@ export function render({model, el}) {
 
   function build(control) {
     const item = KINDS[control.kind](control, (value) => { asked = true; server.send("set", [control.identity, value]) })
+    if (control.tells_focus) item.input.addEventListener("focus", () => server.send("focus", control.identity))
     const hint = html("p", {class: "hint"}), refusal = html("p", {class: "refusal", role: "alert"})
     return {...item, hint, refusal, box: html("div", {}, item.parts, hint, refusal)}
   }

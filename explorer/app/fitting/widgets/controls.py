@@ -49,6 +49,7 @@ class Control:
     look: str = ""
     disabled: bool = False
     key: str = ""
+    on_focus: Callable[[], object] | None = None
 
     @property
     def identity(self) -> str:
@@ -72,7 +73,11 @@ class Control:
             value = next((name for name in names if names[name] == value), None)
         plain = ("kind", "label", "hint", "help", "look", "disabled", "identity")
         options = [[name, *entry] for name, entry in zip(names, entries, strict=True)]
-        return {name: getattr(self, name) for name in plain} | {"value": value, "options": options}
+        return {name: getattr(self, name) for name in plain} | {
+            "value": value,
+            "options": options,
+            "tells_focus": self.on_focus is not None,
+        }
 
     def obey(self, sent: Any) -> None:
         names = {"\t".join(entry): value for entry, value in self.entries().items()}
@@ -111,6 +116,11 @@ class Controls(Component):
         if described != self.described:
             self.param.update(described=described, refusal=[])
 
+    def receive_focus(self, identity: str) -> None:
+        control = self._controls.get(identity)
+        if control and control.on_focus:
+            control.on_focus()
+
     def receive_set(self, change: list[Any]) -> None:
         identity, sent = change
         self.refusal = []
@@ -120,32 +130,6 @@ class Controls(Component):
                 control.obey(sent)
         except InputError as error:
             self.refusal = [identity, for_app(str(error))]
-
-
-class Menu(Controls):
-    """One drop-down, or row of segments, that keeps its own `value`, for a view that watches it."""
-
-    label = param.String(precedence=-1)
-    options = param.Parameter(default=(), precedence=-1, doc="Values, or a dict of them by label.")
-    value = param.Parameter(precedence=-1)
-    kind = param.Selector(objects=["menu", "segments"], precedence=-1)
-
-    _rename = dict.fromkeys(["label", "options", "value", "kind"])
-
-    def __init__(self, store: Store, **params: Any) -> None:
-        super().__init__(store, "column", **params)
-        self.param.watch(self._follow, ["label", "options", "value"])
-        self._follow()
-
-    def _follow(self, *_: object) -> None:
-        options = self.options
-        options = options if isinstance(options, dict) else {_plain(each): each for each in options}
-        if options and self.value not in options.values():
-            self.value = next(iter(options.values()))
-        chosen = Control(
-            self.kind, self.label, lambda v: self.param.update(value=v), self.value, options
-        )
-        self.show([chosen if options else None])
 
 
 def _plain(value: Any) -> str:

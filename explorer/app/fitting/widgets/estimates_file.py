@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,6 +71,7 @@ def _weights(result: Result) -> list[Row]:
 
 def _velocities(result: Result) -> list[Row]:
     rows: list[Row] = []
+    source: Any
     for part, source in (("velocity", result.velocity), ("wind", result.wind)):
         for name in ("mean", "sd") if source else ():
             for k, value in enumerate(getattr(source, name)):

@@ -7,6 +7,8 @@ from explorer.app.jobs.server_limits import ServerLimits
 from support.fitting import carried_field
 from support.fitting_user import User
 
+TRACER = {"files": "tracer.nc", "form": "closed"}
+
 
 @pytest.fixture(scope="session")
 def jobs():
@@ -30,9 +32,7 @@ def new_user(jobs, folder, monkeypatch):
     monkeypatch.setattr(session, "server_queue", lambda: jobs)
     monkeypatch.setattr(session, "server_keeper", lambda: keeper)
     # By default each arrives by a link to the small file, which is the quickest to draw.
-    yield (
-        lambda link={"files": "tracer.nc"}, **how: users.append(User(link=link, **how)) or users[-1]
-    )
+    yield (lambda link=TRACER, **how: users.append(User(link=link, **how)) or users[-1])
     for user in users:
         user.store.close()
         assert not [text for _, text in user.store.notices if "unexpectedly" in text]

@@ -196,7 +196,7 @@ def test_the_selection_follows_its_controls_and_the_papers_recipe_restores_it(ne
     assert user.store.data_link == {}
     user.set("Variable", "dust")
     assert "dust" not in user.fits.choice.selection.covariates
-    user.set("Level", ["layer 65"])
+    user.set("Level", "layer 65")
     user.set("Steps", "3")
     user.set("Box", "40, 20, 45, 25")
     assert user.fits.shown.dataset["value"].shape == (1, 3, 9 * 11)
@@ -210,11 +210,7 @@ def test_the_selection_follows_its_controls_and_the_papers_recipe_restores_it(ne
 
 
 def offered(user):
-    return [
-        label
-        for label in user.labels()
-        if label in {c.label for c in user.fits.inventory.companions}
-    ]
+    return [label for label in user.labels() if label.startswith("Add ")]
 
 
 def test_the_wind_beside_a_tracer_is_offered_and_keeps_the_selection(user, folder):
