@@ -49,6 +49,7 @@ class ResultPane:
     def __init__(self, fits: FitStore) -> None:
         self._fits, store = fits, fits.store
         self._sliders_when_fitted = store.sliders
+        self._lesson_moment = ("", 1, 0)
         self._described: Fitted | None = None
         self.figure = WindFigure(store, height=FIGURE_HEIGHT)
         self._motion_map = MotionMap(store, height=FIGURE_HEIGHT)
@@ -91,7 +92,7 @@ class ResultPane:
             self._details.object = result_text.details(fitted) if fitted else ""
         for pane in (self._progress, self._failure, self._velocities):
             pane.visible = bool(pane.object)
-        self._headline.visible = bool(fitted or not activity)
+        self._headline.visible = bool(fitted or not (activity or self._in_a_lesson_on_data))
         self._remedies.show(self._next_steps(fitted) if fitted else ())
         self._list.show(self._listed())
         self._actions.show(self._further(fitted))
@@ -111,6 +112,10 @@ class ResultPane:
         """The job under way, unless it is of other data."""
         activity = self._fits.activity
         return activity if activity and activity.shown_data in (None, self._fits.shown) else None
+
+    @property
+    def _in_a_lesson_on_data(self) -> bool:
+        return bool(self._fits.store.scene.lesson) and self._fits.choice.kind != "simulated"
 
     def _next_steps(self, fitted: Fitted) -> list[Control]:
         fits, wind, choice = self._fits, fitted.result.wind, fitted.choice
@@ -192,9 +197,11 @@ class ResultPane:
             # The search passes through simpler models; the colour is that of the one to come.
             final = activity.choice.request.settings.for_variables(len(shown.labels)).model
             laws.append(law_of("Fit so far", step.model, shown.physical, final))
-        # A fit has the figure to itself until a slider moves.
-        alone = not (step or current)
-        if alone or (activity and not step):
+        # A fit, or a lesson's sample, has the figure to itself until a slider moves.
+        scene, before = fits.store.scene, self._lesson_moment
+        self._lesson_moment = (scene.lesson, scene.step, scene.choice)
+        alone = not (step or current or self._in_a_lesson_on_data)
+        if alone or (activity and not step) or before != self._lesson_moment:
             self._sliders_when_fitted = sliders
         own = sliders.to_physical_model() if shown.physical else sliders.to_model()
         if (alone or sliders != self._sliders_when_fitted) and own != shown.truth:

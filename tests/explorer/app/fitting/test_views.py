@@ -136,7 +136,10 @@ def test_a_lessons_step_shows_its_own_fit_or_map_and_never_anothers(user):
     step(1, coarsen=2)
     assert user.fits.fitted.result.data.coarsen == 2
     step(2)
-    assert (user.fits.fitted, user.fits.motion, user.ellipses()) == (None, None, ["Sliders"])
+    assert (user.fits.fitted, user.fits.motion, user.ellipses()) == (None, None, [])
+    user.store.change(u1=0.05)
+    user.wait()
+    assert user.ellipses() == ["Sliders"]
     step(3, run="data")
     assert (user.fits.fitted, user.fits.motion, user.fits.choice.options["coarsen"]) == (
         None,
