@@ -8,7 +8,16 @@ import sys
 
 from benchmarks.report import markdown
 
-PARTS = ("sampling", "page", "fitting", "first_ellipse", "classroom")
+PARTS = (
+    "sampling",
+    "page",
+    "scrubbing",
+    "fitting",
+    "real_fits",
+    "motion",
+    "first_ellipse",
+    "classroom",
+)
 
 
 def main() -> int:
@@ -23,7 +32,10 @@ def main() -> int:
         rows += importlib.import_module(f"benchmarks.{part}").measure()
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print(markdown(rows))
-    return int(not all(row.met for row in rows))
+    missed = [row for row in rows if not row.met]
+    for row in missed:
+        print(f"Past its limit of {row.must}: {row.work}", file=sys.stderr)
+    return int(bool(missed))
 
 
 if __name__ == "__main__":

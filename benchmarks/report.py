@@ -31,13 +31,8 @@ def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
 
 
 def markdown(rows: list[Row]) -> str:
-    lines = [
-        "| Work | Measured | Baseline | Result | Target | Aim | Target met |",
-        "|---|---|---|---|---|---|---|",
-    ]
+    lines = ["| Work | Measured | Baseline | Result |", "|---|---|---|---|"]
     for row in rows:
         baseline = f"{row.baseline}: {row.baseline_value:.3g} {row.unit}" if row.baseline else ""
-        verdict = ("yes" if row.met else "**no**") if row.must else ""
-        cells = [row.work, f"{row.value:.3g} {row.unit}", baseline, row.figure, row.must, row.aim]
-        lines.append("| " + " | ".join([*cells, verdict]) + " |")
+        lines.append(f"| {row.work} | {row.value:.3g} {row.unit} | {baseline} | {row.figure} |")
     return "\n".join(lines)

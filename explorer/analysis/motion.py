@@ -84,7 +84,7 @@ def estimate_motion(dataset: xr.Dataset, transform: str = "none") -> xr.Dataset:
         for name in found[0]
     }
     units = ("variable", dataset["units"].values.astype(str))
-    coords = {"variable": labels, "units": units, "tracer_units": units}
+    coords = {"variable": labels, "tracer_units": units}
     stamps = dataset["stamp"].values
     attrs = {
         "Conventions": "CF-1.8",
