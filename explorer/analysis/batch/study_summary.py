@@ -73,7 +73,7 @@ def summarise(plan: StudyPlan, outcomes: dict[str, Outcome], status: list[str]) 
     return Summary(
         title=_title(plan),
         status=[*status, *_search_status(fits)],
-        findings=[_HOW_TO_READ] * bool(claims),
+        findings=[_HOW_TO_READ] * bool(claims) + _variance_bias(pairs["methods"]),
         tables=[table for table in tables if table.rows],
         details=[_each_fit(plan, fits, errors)] * bool(fits or errors),
         charts=charts,
@@ -156,7 +156,12 @@ _METHOD_GROUPS = {"Mean": _PLANE, "In space": _SPATIAL | {"rho": "ρ"}, **_veloc
 def _figure_3(plan: StudyPlan, pairs: list[Pair]) -> Chart:
     fits = {"ML": [pair.rival for pair in pairs], "REML": [pair.favourite for pair in pairs]}
     panels = _parameter_panels(_METHOD_GROUPS, fits, _true_values(pairs[0].field, plan.form))
-    return Chart("figure3", "Figure 3", "Figure 3: M3's estimates by ML and by REML", panels, 2)
+    return _chart(3, "ML and REML", "M3's estimates by ML and by REML", panels, 2)
+
+
+def _chart(number: int, tab: str, title: str, panels: list[Boxes], columns: int) -> Chart:
+    figure = f"(Figure {number})"
+    return Chart(f"figure{number}", f"{tab} {figure}", f"{title} {figure}", panels, columns)
 
 
 def _scenario(field: Realisation, scenario: str) -> str:
@@ -186,9 +191,9 @@ def _forecast_figure(number: int, plan: StudyPlan, pairs: list[Pair]) -> Chart:
         leads.append(
             Boxes("Field by field", "M3's lead in expected MSE (%)", lead, groups, "true ρ")
         )
-    title = f"Figure {number}: forecasts of the last step by {' and '.join(experiment.labels)}"
+    rivals = " and ".join(experiment.labels)
     panels = [*on_one_scale(errors), *on_one_scale(leads)]
-    return Chart(f"figure{number}", f"Figure {number}", title, panels, 3)
+    return _chart(number, rivals, f"Forecasts of the last step by {rivals}", panels, 3)
 
 
 def _figure_5(plan: StudyPlan, pairs: list[Pair]) -> Chart:
@@ -202,8 +207,8 @@ def _figure_5(plan: StudyPlan, pairs: list[Pair]) -> Chart:
     fits = {name: [pair.rival for pair in _cell(pairs, s)] for s, name in names.items()}
     groups = {"In space": _SPATIAL, **_velocity_groups(2)}
     others = _parameter_panels(groups, fits, _true_values(field, plan.form))
-    title = "Figure 5: M2's estimates, by the dependence between the two true velocities"
-    return Chart("figure5", "Figure 5", title, [first, *others], 2)
+    title = "M2's estimates, by the dependence between the two true velocities"
+    return _chart(5, "M2's estimates", title, [first, *others], 2)
 
 
 def _leads(pairs: Sequence[Pair], score: str = "expected_mse") -> np.ndarray:
@@ -230,6 +235,18 @@ def _method_claims(pairs: list[Pair]) -> Iterator[dict[str, Any]]:
         )
         words = f"REML's estimates of {words} vary less than ML's (%)"
         yield from _claim(3, words, intervals.narrowing(ml, reml))
+
+
+def _variance_bias(pairs: list[Pair]) -> list[str]:
+    """The two variances of a field are correlated, so each fit counts once, by their mean."""
+    averages = []
+    for k in (0, 1):
+        both = [[pair.fits[k].estimate(f"variance[{i}]") for i in (0, 1)] for pair in pairs]
+        if not (found := intervals.mean(np.array(both, float).reshape(-1, 2).mean(axis=1))):
+            return []
+        averages.append(f"{found.estimate:.2f} ± {found.high - found.estimate:.2f}")
+    ml, reml = averages
+    return [f"The true variances are 1. ML's estimates of them average {ml}, and REML's {reml}."]
 
 
 def _forecast_claims(

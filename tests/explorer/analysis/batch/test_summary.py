@@ -115,6 +115,18 @@ def test_conclusions_follow_what_was_planted():
         assert (row["Estimate"], row["Verdict"]) == (pytest.approx(estimate, abs=1e-6), verdict)
 
 
+def test_the_variances_are_averaged_for_each_method():
+    plan, outcomes = StudyPlan.of_size(figures=[3], replicates=2), {}
+    for key, (field, label) in plan.fits.items():
+        fit, level = STUDY.outcomes[key].fit, {"ML": 0.8, "REML": 1.0}[label]
+        planted = {"variance[0]": level - 0.1, "variance[1]": level + 0.06 + 0.08 * field.replicate}
+        estimates = [replace(e, value=planted.get(e.name, e.value)) for e in fit.estimates]
+        outcomes[key] = Outcome(key, "1", replace(fit, estimates=estimates))
+    # Two fields 0.04 apart: a standard error of 0.02, and Student's t is 12.7.
+    said = summarise(Journal(plan, outcomes)).findings[-1]
+    assert said.endswith("average 0.80 ± 0.25, and REML's 1.00 ± 0.25.")
+
+
 def test_intervals_are_students_and_welchs():
     first, second = RANDOM.normal(1, 1, 7), RANDOM.normal(0, 3, 12)
     welch = stats.ttest_ind(first, second, equal_var=False).confidence_interval()

@@ -55,7 +55,8 @@ def test_a_batch_in_the_folder_is_plotted_and_reloaded_as_it_grows(view, data):
 
 def test_an_uploaded_study_has_its_figures_and_tables(view):
     upload(view, (FROZEN / "study_v1.jsonl").read_bytes())
-    tabs = [f"Figure {number}" for number in (3, 4, 5, 6)]
+    shown = ["ML and REML", "M1 and M3", "M2's estimates", "M2 and M3"]
+    tabs = [f"{name} (Figure {number})" for number, name in enumerate(shown, 3)]
     assert list(view.parts.controls[0].options) == [*tabs, "Tables"]
     assert len(plots(view)) == 4
     view.turn_to("Tables")
