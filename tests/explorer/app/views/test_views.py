@@ -15,6 +15,8 @@ from explorer.app.shell.page import Frame
 from explorer.app.shell.scene import OPENING, Scene
 from explorer.app.shell.store import Store
 from explorer.app.sliders import simulation
+from explorer.app.sliders.formula import formula
+from explorer.app.sliders.from_model import sliders_for
 from explorer.app.sliders.state import CONTROLS, Sliders
 from explorer.sources.selecting.selection import Selection
 from explorer.sources.source import load
@@ -144,6 +146,22 @@ def test_the_dependence_turns_the_winds_cloud_and_lowers_the_colocated_correlati
     assert [each["winds"]["verdict"] for each in panels.values()] == ["together", "opposed"]
     together, opposed = (each["colocated"]["diagonal"]["values"][20] for each in panels.values())
     assert (together, opposed) == pytest.approx((0.31, 0.16), abs=0.005)
+
+
+@pytest.mark.parametrize("parent", ["M2", "M4", "M5"])
+def test_a_new_model_gets_its_sliders_and_every_view(parent, monkeypatch):
+    sixth = f"{parent}b"
+    monkeypatch.setitem(MODELS, sixth, None)  # so that it is taken out again
+    type("Sixth", (MODELS[parent],), {"name": sixth})
+    old, new = (Sliders(model=name, grid=20) for name in (parent, sixth))
+    assert [new.uses(name) for name in CONTROLS] == [old.uses(name) for name in CONTROLS]
+    assert formula(new) == formula(old)
+    assert sliders_for(new.to_model(), new, physical=False)[0].model == sixth
+    for key in VIEWS:
+        opened(view=key, sliders=new)
+    assert picture(opened(layout="player", sliders=new)) == picture(
+        opened(layout="player", sliders=old)
+    )
 
 
 def test_a_lesson_sees_no_panels_that_would_give_its_answers_away():
