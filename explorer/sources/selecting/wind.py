@@ -111,6 +111,12 @@ def _speed_and_bearing(
         too_fast = np.quantile(bearings, 0.9) > _FASTEST > np.quantile(speeds, 0.9)
         if on_the_compass and (too_fast or part_of(speed) == "wind_speed"):
             return speed, bearing
+        if on_the_compass and speed.units:
+            raise InputError(
+                f"{bearing.name} has no unit, and may be a bearing or a northward wind. Set "
+                f"{role_option(bearing.name, 'wind_from_direction')} or "
+                f"{role_option(bearing.name, 'northward_wind')}."
+            )
     return None
 
 

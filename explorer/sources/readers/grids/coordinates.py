@@ -53,6 +53,7 @@ class FileCoordinates:
     ) -> None:
         self.arrays, self.attrs, self.origin, self.reading = arrays, attrs, origin, reading
         self.roles = assign_roles(arrays, reading)
+        self._claimed = {name for a in arrays.values() for name in a.text("coordinates").split()}
         self.notes: list[str] = []
         # In a ragged file: a dimension, and the array that ties it to its parent.
         self.parents: dict[str, StoredArray] = {}
@@ -98,8 +99,9 @@ class FileCoordinates:
                 return False
             if other.dims or other.name in listed or self.roles[other.name].reason == BY_USER:
                 return True
-            # A scalar that the array does not name may belong to any other.
-            return role != "level" or (not listed and role_of(other.name) == "level")
+            # A scalar is everyone's level only if it is called one, and nobody has claimed it.
+            unclaimed = role_of(other.name) == "level" and other.name not in self._claimed
+            return role != "level" or unclaimed
 
         def preference(other: StoredArray) -> tuple[bool, ...]:
             own_axis = other.dims == (other.name,)
@@ -270,7 +272,7 @@ class FileCoordinates:
     def _moments(self, time: StoredArray, lead: StoredArray | None, add_lead: bool) -> Moments:
         times, clock = self.decode(time)
         dims = tuple(dim for dim in time.dims[: time.rank] if dim in time.long_dims)
-        if lead is None or lead is time or len(lead.long_dims) > 1:
+        if lead is None or lead is time or len(lead.long_dims) > 1 or not (add_lead or dims[1:]):
             return Moments(times, clock, dims)
         leads, lead_clock = self.decode(lead)
         if lead_clock.hours is None or (add_lead and clock.hours is None):

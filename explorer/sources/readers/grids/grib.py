@@ -22,9 +22,6 @@ _ALONG_THE_GRID = {"u": "x_wind", "v": "y_wind"}
 
 def add_grib(path: Path, origin: str, reading: ReadOptions, contents: Contents) -> None:
     try:
-        # ecCodes brings its own PROJ, and the process aborts at exit if pyproj's loads after it.
-        import pyproj  # noqa: F401, I001
-
         import cfgrib
     except (ImportError, RuntimeError):
         raise InputError(

@@ -44,12 +44,15 @@ def add_xarray(
 
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="value" if data.name is None else data.name)
-    others = " ".join(str(name) for name in data.coords if name not in data.dims)
+    # xarray shares every coordinate among all variables; their encodings recall who named which.
+    named = {k: str(v.encoding.get("coordinates") or "").split() for k, v in data.data_vars.items()}
+    taken = {*data.dims, *(name for names in named.values() for name in names)}
+    shared = [str(name) for name in data.coords if name not in taken]
     arrays = {}
     for name, variable in data.variables.items():
         attrs = _attributes_after_decoding(variable)
         if name in data.data_vars:
-            attrs.setdefault("coordinates", variable.encoding.get("coordinates") or others)
+            attrs.setdefault("coordinates", " ".join([*named[name], *shared]))
         arrays[str(name)] = StoredArray(
             str(name),
             tuple(map(str, variable.dims)),

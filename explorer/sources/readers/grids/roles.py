@@ -107,14 +107,18 @@ def _by_name(array: StoredArray) -> str | None:
     if name.endswith(("_bnds", "_bounds")):
         return "ignore"
     counts_hours = array.dtype.kind == "m" or hours_per(array.text("units"))
-    if re.fullmatch(r"step|lead(_?time)?|forecast_(period|hour)", name) and counts_hours:
-        return "lead" if rank <= 1 else None
+    own_axis = array.dims == (array.name,)
+    named_lead = re.fullmatch(r"step|lead(_?time)?|forecast_(period|hour)", name)
+    if rank <= 1 and named_lead and (counts_hours or own_axis):
+        return "lead"
+    if own_axis and counts_hours and name != "t" and not role_of(name):
+        return "lead"
     role = role_of(name) or role_of(array.text("standard_name"))
     if role in ("lon", "lat") and numeric:
         return {"lon": "x", "lat": "y"}[role] if _is_length(array.text("units")) else role
     if role in ("x", "y") and numeric and rank <= 2:
         return role
-    if role == "time" or (array.dims == (array.name,) and name == "t"):
+    if role == "time" or (own_axis and name == "t"):
         as_characters = array.dtype == "S1" and len(array.dims) == 2
         return "time" if rank <= 1 or (rank == 2 and (is_dated(array) or as_characters)) else None
     return "level" if role_of(name) == "level" and rank <= 1 else None

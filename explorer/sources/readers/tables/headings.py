@@ -18,7 +18,7 @@ _NAMES = {
     "minute": r"minutes?",
     "t": r"t|step",
     "utc_offset": r"((utc|gmt|tz|time|zone|time_?zone)_?offset|time_?zone|tz)(_\w+)?|"
-    r"offset_utc|zone",
+    r"offset(_utc|_hours)?|(utc|gmt)_diff\w*|zone",
     "station": r"(station|site|stn|location|sensor|monitor)s?(_?(id|code|name|no|num|number))?|"
     r"code|id|name|(local_site|aqs|wmo|icao|wban)(_?(id|name))?|sampling_?point|estaci[oó]n",
     "variable": r"var|(variable|param(eter)?|(air_?)?pollutant|species|element)(_?(name|code|id))?",

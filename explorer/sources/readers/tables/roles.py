@@ -14,6 +14,7 @@ from explorer.sources.readers.tables.columns import Column, Sheet
 from explorer.sources.readers.tables.numbers import is_missing, is_numeric, looks_like_degrees
 from explorer.sources.readers.tables.zones import offset_or_zone
 from explorer.sources.selecting.selection import ReadOptions
+from explorer.sources.wording import listing, shorten
 
 _PARTS = {"year": (0, 2500), "month": (1, 12), "day": (1, 31), "day_of_year": (1, 367)}
 _HOUSEKEEPING = r"(last|first|change|changed|updated?|modified|created|added|result|retrieved)"
@@ -43,7 +44,9 @@ def with_roles(sheet: Sheet, reading: ReadOptions, codes: Callable[[str], bool])
         roles.give(
             column, "value" if is_numeric(column) and not counts_rows else "ignore", BY_VALUES
         )
-    return replace(sheet, columns=[roles.headed(column) for column in sheet.columns])
+    return replace(
+        sheet, columns=[roles.headed(column) for column in sheet.columns], notes=roles.notes
+    )
 
 
 def _texts(column: Column) -> list[str]:
@@ -74,7 +77,7 @@ def _zone_of(column: Column) -> int:
 
 class _Roles:
     def __init__(self, sheet: Sheet) -> None:
-        self.sheet = sheet
+        self.sheet, self.notes = sheet, list(sheet.notes)
         self.given: dict[Column, tuple[str, str]] = {}
 
     def give(self, column: Column, role: str, reason: str) -> None:
@@ -172,6 +175,13 @@ class _Roles:
             zones = [c for c in self.free("utc_offset") if _mostly(c, offset_or_zone)]
             for column in zones[:1]:
                 self.give(column, "utc_offset", BY_NAME)
+            for column in [] if zones else self.free("utc_offset"):
+                if _texts(column) and not is_numeric(column):
+                    self.notes.append(
+                        f"{column.origin}: the zones in {shorten(column.heading.name)} "
+                        f"({listing(_texts(column), 3)}) are not understood, so the times are "
+                        "taken as UTC. Write the zones like -06:00."
+                    )
         for column in self.free():
             if self._restates_time(column):
                 self.give(column, "ignore", BY_VALUES)

@@ -262,3 +262,12 @@ def test_the_winds_of_other_levels_are_what_their_options_select():
 def test_a_winds_own_level_overrules_the_one_chosen_for_it():
     selection = Selection("T", levels=850, wind=("U@500", "V@500"))
     assert_breeze(beside(grid(levels=[850, 500]), selection), level=500)
+
+
+def test_what_may_be_a_bearing_or_a_component_is_refused():
+    rows = network()[["lon", "lat", "utc", "value"]].assign(**{"a (m/s)": 5.0, "b": 45.0})
+    selection = Selection("value", wind=("a", "b"))
+    with pytest.raises(InputError, match="`roles='b=wind_from_direction'`"):
+        load(rows, selection)
+    result = load(rows, selection.replace(reading=ReadOptions(roles="b=northward_wind")))
+    np.testing.assert_allclose(result["wind_v"], 45)

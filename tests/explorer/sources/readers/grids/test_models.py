@@ -217,8 +217,24 @@ def test_a_scalar_is_the_level_only_of_those_who_name_it(tmp_path):
     data = grid().assign(plev=((), 850.0, {"units": "hPa"}))
     data["U"].attrs["coordinates"] = "plev"
     data["T"].attrs["coordinates"] = "lat lon"
-    variables = open_source(saved(data, tmp_path / "a.nc")).variables
-    assert (variables["U"].levels, variables["T"].levels) == ((850,), ())
+    path = saved(data, tmp_path / "a.nc")
+    for variables in (open_source(path).variables, open_source(xr.load_dataset(path)).variables):
+        assert (variables["U"].levels, variables["T"].levels) == ((850,), ())
+
+
+def test_a_level_that_was_cut_out_with_xarray_stays_the_level(tmp_path):
+    whole = saved(grid(levels=[850, 500]).assign_coords(number=0), tmp_path / "a.nc")
+    cut = xr.load_dataset(whole).sel(lev=500)
+    for data in (cut, saved(cut, tmp_path / "b.nc")):
+        assert open_source(data).variables["T"].level_labels == ("500 hPa",)
+
+
+def test_leads_are_known_by_their_unit_and_never_become_levels():
+    data = runs([0, 12], [0, 3]).assign_coords(step=[0, 3])
+    with pytest.raises(InputError, match=r"forecast's leads.*`time_unit`"):
+        load(data, WIND)
+    data["step"].attrs["units"] = "hours"
+    assert list(load(data.rename(step="fhr"), WIND)["t"].values) == [0, 3, 12, 15]
 
 
 def runs(starts, leads, levels=None):

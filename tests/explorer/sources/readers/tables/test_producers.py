@@ -385,3 +385,7 @@ def test_one_overlong_row_and_a_doubled_column_spare_the_rest(read):
     assert_is_the_network(result)
     assert "row 32 has 6 cells" in notes(result)
     assert_is_the_network(read(pd.concat([PLAIN, number, number], axis=1)))
+
+
+def test_a_zone_that_is_not_understood_is_not_passed_over(read):
+    assert "zones in tz_cd (CST) are not understood" in notes(read(PLAIN.assign(tz_cd="CST")))
