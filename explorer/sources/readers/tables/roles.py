@@ -35,7 +35,7 @@ def with_roles(sheet: Sheet, reading: ReadOptions, codes: Callable[[str], bool])
         elif heading.hint == "index" and column is not sheet.columns[0]:
             roles.give(column, "ignore", BY_NAME)
         elif codes(heading.name):
-            roles.give(column, "value", BY_METADATA)
+            roles.give(column, "value", "the station table")
     roles.find_positions()
     roles.find_labels()
     roles.find_time()
