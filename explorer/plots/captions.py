@@ -90,7 +90,8 @@ def box(edges: Sequence[float] | None, geographic: bool) -> str:
 def box_of(dataset: xr.Dataset) -> str:
     geographic = "lon" in dataset.coords
     x, y = (dataset[name].values for name in (("lon", "lat") if geographic else "xy"))
-    return box([edge(a) for edge in (np.nanmin, np.nanmax) for a in (x, y)], geographic)
+    words = box([edge(a) for edge in (np.nanmin, np.nanmax) for a in (x, y)], geographic)
+    return f"{words} km" if dataset.attrs.get("physical") and not geographic else words
 
 
 def moment(stamp: str) -> str:

@@ -20,6 +20,12 @@ class Cloud:
     densities: np.ndarray  # (component, bin), over the limits
     images: dict[tuple[int, int], np.ndarray]  # components x < y -> opacity 0..255 on (y, x)
 
+    @property
+    def is_a_point(self) -> bool:
+        """Whether it is too small to see on axes that also hold zero, as a uniform wind is."""
+        widths, middles = np.ptp(self.limits, axis=1), self.limits.mean(axis=1)
+        return bool(widths.max() <= 0.08 * np.abs(middles).max())
+
     def image(self, x: int, y: int) -> np.ndarray:
         return self.images[x, y] if x < y else np.ascontiguousarray(self.images[y, x].T)
 

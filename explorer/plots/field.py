@@ -66,6 +66,7 @@ class MapField:
     units: str = ""
     u: np.ndarray | None = None
     v: np.ndarray | None = None
+    ground_unit: str = ""  # of x and y, if they are not degrees
 
     @classmethod
     def of_dataset(cls, dataset: xr.Dataset, variable: int, name: str = "value") -> MapField:
@@ -92,7 +93,9 @@ class MapField:
         )
         label, units = (str(dataset[each].values[variable]) for each in ("variable", "units"))
         x, y = (columns, rows) if gridded else (x.reshape(shape), y.reshape(shape))
-        return cls(x, y, values, gridded, geographic, label, units, *wind)
+        u, v = wind or (None, None)
+        ground_unit = "km" if dataset.attrs.get("physical") and not geographic else ""
+        return cls(x, y, values, gridded, geographic, label, units, u, v, ground_unit)
 
     @property
     def is_picture(self) -> bool:

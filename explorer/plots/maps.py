@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 STEPS_IN_A_ROW = 6
 BOX_COLOUR = "#e8261c"
-_PALE_COAST = "#b9c2cf"
+_PALE_COAST = "#d5dbe3"
 LARGE_SIZE = (640, 520)
 # Pixels of a picture for each of its frame, so that it is sharp in print.
 _SHARPNESS = 2
@@ -42,7 +42,7 @@ def haloed(lines: np.ndarray, colour: str, width: float, name: str) -> list[Any]
 
 def coast(lines: np.ndarray, on_dark: bool) -> list[Any]:
     if on_dark:
-        return haloed(lines, _PALE_COAST, 0.6, "Coast")
+        return haloed(lines, _PALE_COAST, 0.85, "Coast")
     return [marks.line(lines, "#6b7480", 0.8, name="Coast")]
 
 
@@ -92,7 +92,8 @@ def hover_rows(field: MapField, of_picture: bool) -> list[tuple[str, str]]:
 def map_axes(field: MapField, window: Window) -> tuple[Axis, Axis]:
     if field.geographic:
         return Axis(window.x, degrees="EW"), Axis(window.y, degrees="NS")
-    return Axis(window.x, "x"), Axis(window.y, "y")
+    x, y = (captions.quantity(name, field.ground_unit) for name in "xy")
+    return Axis(window.x, x), Axis(window.y, y)
 
 
 def map_subplot(

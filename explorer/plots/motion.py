@@ -35,7 +35,15 @@ def motion_plate(
         str(own["tracer_units"].item()) if "tracer_units" in own else "",
     )
     bar = captions.quantity("tracer", units, motion.attrs.get("transform", "none"))
-    field = MapField(own[x].values, own[y].values, own["tracer"].values, gridded, geographic, bar)
+    field = MapField(
+        own[x].values,
+        own[y].values,
+        own["tracer"].values,
+        gridded,
+        geographic,
+        bar,
+        ground_unit="km" * bool(unit),
+    )
     u, v = own["u"].values, own["v"].values
     error = np.hypot(own["u_se"].values, own["v_se"].values)
     wind = [own[name].values for name in ("wind_u", "wind_v")] if has_wind(own) else []
@@ -47,7 +55,7 @@ def motion_plate(
     }
     scale = Scale.spanning(field.values, "pale")
     subplot = maps.map_subplot(field, scale, _SIZE, bar=bar, readings=readings)
-    arrows = maps.arrows_on(subplot, field, _SPACING, strong_speed(u, v, *wind))
+    arrows = maps.arrows_on(subplot, field, _SPACING, 1.15 * strong_speed(u, v, *wind))
     limits = doubt_limits(u, v)
     doubt = np.searchsorted(limits, np.nan_to_num(error, nan=np.inf))
     if wind and difference:

@@ -72,7 +72,8 @@ class Clouds:
     @property
     def tallest(self) -> float:
         """The density at the top of a margin; 0 if there is no cloud to set it."""
-        return 1.15 * max((cloud.densities.max() for _, cloud, _ in self.drawn), default=0.0)
+        spread = [cloud for _, cloud, _ in self.drawn if not cloud.is_a_point]
+        return 1.15 * max((cloud.densities.max() for cloud in spread), default=0.0)
 
     def ranges(self, laws: Sequence[DrawnLaw]) -> np.ndarray:
         """(component, 2), all of one width, so that an ellipse has its true shape."""
@@ -192,6 +193,9 @@ def _backdrop(clouds: Clouds, x: int | None, y: int | None) -> list[Any]:
     layers: list[Any] = []
     for name, cloud, colour in clouds.drawn:
         on_top = cloud is clouds.local_fits and clouds.wind is not None
+        if cloud.is_a_point:
+            layers.append(_point(cloud.limits.mean(axis=1), x, y, colour, name))
+            continue
         if x is not None and y is not None:
             window = Window(*(tuple(cloud.limits[k].tolist()) for k in (x, y)))
             raster = Raster(cloud.image(x, y), window)
@@ -205,3 +209,10 @@ def _backdrop(clouds: Clouds, x: int | None, y: int | None) -> list[Any]:
         outline = np.column_stack([np.repeat(edges, 2), heights])[:, :: -1 if x is None else 1]
         layers.append(marks.patches([outline], colour, 0.4 if on_top else 0.55))
     return layers
+
+
+def _point(middle: np.ndarray, x: int | None, y: int | None, colour: str, name: str) -> Any:
+    if x is not None and y is not None:
+        return marks.dots(middle[[x, y], None], colour, 11, name=name)
+    spike = np.array([[middle[_lone(x, y)]] * 2, [0, 0.9]])
+    return marks.line(spike[:: -1 if x is None else 1], colour, 3, name=name)

@@ -69,7 +69,9 @@ def test_local_fits_of_two_levels_show_their_joint_law():
 def test_a_uniform_wind_and_a_frozen_field_can_be_drawn(value):
     frozen = DrawnLaw("Frozen", law([value, value], sd=0), "red")
     main = plate_of(np.full((50, 2), value), [frozen]).cells[1, 0]
-    np.testing.assert_allclose(middle(*layers(main, "Wind")), value, atol=0.01)
+    (wind,) = layers(main, "Wind")
+    # A calm fills its axes; any other uniform wind would be a speck, so it is a dot.
+    np.testing.assert_allclose(points(wind)[0] if value else middle(wind), value, atol=0.01)
     assert main.x.span[0] < points(*layers(main, "Mean"))[0, 0] == value < main.x.span[1]
 
 

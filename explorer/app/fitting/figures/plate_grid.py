@@ -32,7 +32,7 @@ def rendered(plate: Plate) -> Figures:
         figure.update(frame_width=None, frame_height=None, width=None, height=None)
         figure.update(sizing_mode="stretch_both", frame_align=False, toolbar_location=None)
         figure.update(x_range=Range1d(*subplot.x.span), y_range=Range1d(*subplot.y.span))
-        figure.update(background_fill_alpha=0, border_fill_alpha=0, tags=["no-export"])
+        figure.tags = ["no-export"]
         figure.toolbar.tools = [tool for tool in figure.tools if isinstance(tool, HoverTool)]
         figure.toolbar.update(active_drag=None, active_scroll=None)
         figure.title.visible = bool(subplot.title)
