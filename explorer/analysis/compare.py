@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from explorer.analysis.comparison import ComparedFit, Comparison, open_saved
+from explorer.analysis.comparison import ComparedFit
 from explorer.analysis.fitting import fit_prepared
 from explorer.analysis.prepare import Prepared
 from explorer.analysis.request import Request
@@ -18,16 +18,6 @@ from kernels.models import MODELS
 
 if TYPE_CHECKING:
     from kernels import FitSettings, Progress
-
-__all__ = [
-    "ComparedFit",
-    "Comparison",
-    "chosen_variants",
-    "form_variants",
-    "model_variants",
-    "open_saved",
-    "run_variants",
-]
 
 
 def model_variants(request: Request, models: Sequence[str] | None = None) -> dict[str, Request]:

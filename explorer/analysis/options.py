@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -80,11 +80,6 @@ def options_of(request: Request) -> dict[str, Any]:
         # A flag can change a ready selection, but cannot always unset a part of it.
         changes = {"preset": "none", **_changes(all_options(Request()), wanted)}
     return {"sample": request.sample, **changes}
-
-
-def parse_held(texts: Iterable[str]) -> dict[str, float]:
-    """Parameters to hold, from texts such as "rho=0.3"."""
-    return OPTIONS["fixed"].from_texts(list(texts))
 
 
 def all_options(request: Request) -> dict[str, Any]:

@@ -131,10 +131,6 @@ def _refusal(request: Request, check: SizeCheck) -> InputError:
     return InputError(f"{check.message} This part fits: {keywords(changes)}")
 
 
-def settings_for(settings: FitSettings, n_variables: int) -> FitSettings:
-    return settings.for_variables(n_variables)
-
-
 def duration(seconds: float) -> str:
     """A rough time, in words no more precise than an estimate deserves."""
     if seconds < 8:
@@ -148,7 +144,8 @@ def duration(seconds: float) -> str:
 
 def _count(prepared: Prepared) -> _Count:
     values = prepared.values[:, : prepared.n_fitted_steps]
-    gridded = "grid_shape" in prepared.dataset.attrs
+    # A grid with many gaps is factored as densely as stations are.
+    gridded = "grid_shape" in prepared.dataset.attrs and bool(np.isnan(values).mean() < 0.05)
     return _Count(int(np.isfinite(values).sum()), values.shape[2], len(values), gridded)
 
 

@@ -5,7 +5,8 @@ import pytest
 
 import kernels
 from explorer import api
-from explorer.analysis.compare import model_variants, open_saved
+from explorer.analysis.compare import model_variants
+from explorer.analysis.comparison import open_saved
 from explorer.analysis.options import make_request
 from support.command import command
 from support.drift import BOTH, MARGINAL, ONE_FLAGS, drifting
