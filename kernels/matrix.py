@@ -43,9 +43,12 @@ def block_runs(pair_of: np.ndarray, rows: np.ndarray, columns: np.ndarray, layou
 def covariance_matrix(
     model: Model, points: Points, others: Points | None = None, nugget: bool = False
 ) -> np.ndarray:
-    """Covariances between `points` (rows) and `others` (columns; by default the same points).
+    """The covariances (n, m), each in the product of its two variables' units.
 
-    `nugget` adds each variable's nugget to the diagonal, and applies only without `others`.
+    model:   in the points' units of length and time
+    points:  the n rows
+    others:  the m columns; by default the same points
+    nugget:  add each variable's nugget to the diagonal; applies only without `others`
     """
     both = points
     if others is not None:

@@ -13,7 +13,12 @@ TRENDS = ("plane", "constant", "none")
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """n points: `variable` (n,) counted from 0, `xy` (n, 2) and `time` (n,)."""
+    """Where and when n values lie. Any units will do, if the model is in the same.
+
+    variable:  (n,) which variable each is, counted from 0
+    xy:        (n, 2) east and north; km for geographic data
+    time:      (n,); hours after the first step for geographic data
+    """
 
     variable: np.ndarray
     xy: np.ndarray
@@ -32,12 +37,13 @@ class Points:
 
     @classmethod
     def product(cls, n_variables: int, sites: ArrayLike, times: ArrayLike) -> "Points":
-        """Every variable at every time and site, in that order."""
+        """Each of `n_variables` at all `times` (T,) and all `sites` (S, 2), in that order."""
         sites, times = np.asarray(sites, float), np.atleast_1d(np.asarray(times, float))
         variable, time, site = np.indices((n_variables, len(times), len(sites))).reshape(3, -1)
         return cls(variable, sites[site], times[time])
 
     def subset(self, keep: np.ndarray | slice) -> "Points":
+        """The points that `keep` picks: a mask (n,), indices or a slice."""
         return Points(self.variable[keep], self.xy[keep], self.time[keep])
 
 
@@ -55,7 +61,12 @@ def design_matrix(
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Finite `values` (n,) at `points`, whose mean is `design` (n, M) times unknown weights."""
+    """What `fit` takes. `from_arrays` builds it from a field with gaps.
+
+    points:  where and when the n values were observed
+    values:  (n,) all finite, each in its variable's own unit
+    design:  (n, M); the mean is this times M unknown weights
+    """
 
     points: Points
     values: np.ndarray
@@ -76,6 +87,7 @@ class Observations:
         return int(self.points.variable.max(initial=-1)) + 1
 
     def subset(self, keep: np.ndarray | slice) -> "Observations":
+        """The observations that `keep` picks: a mask (n,), indices or a slice."""
         return Observations(self.points.subset(keep), self.values[keep], self.design[keep])
 
     @classmethod
@@ -87,9 +99,13 @@ class Observations:
         covariates: ArrayLike | None = None,
         trend: str = "plane",
     ) -> "Observations":
-        """From values (variable, time, site) and covariates (variable, k, time, site).
+        """From a field. A value is left out where it, or one of its covariates, is NaN.
 
-        A value is left out where it, or one of its covariates, is NaN.
+        values:      (variable, time, site), each variable in its own unit
+        sites:       (site, 2) east and north, in the unit that `range` will have
+        times:       (time,); velocities will be per unit of these
+        covariates:  (variable, k, time, site) further terms of each variable's mean
+        trend:       each variable's mean: "plane" (1, x, y), "constant" or "none"
         """
         values = np.asarray(values, float)
         expected = (np.size(times), len(np.asarray(sites)))

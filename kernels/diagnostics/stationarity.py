@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, spatial, special
 
+from kernels.clock import step_numbers
 from kernels.errors import InputError
 
 MIN_GRID_SIDE = 12
@@ -70,9 +71,10 @@ def stationarity(
     `grid_shape` (ny, nx) says that the sites are an evenly spaced grid, in row order.
     """
     values, sites = np.asarray(residuals, float), np.asarray(sites, float)
-    gaps = np.diff(np.asarray(times, float))
-    if values.shape != (len(gaps) + 1, len(sites)):
+    if values.shape != (np.size(times), len(sites)):
         raise InputError(f"residuals have shape {values.shape}; make them (times, sites).")
+    values, times = _by_rounds(values, np.asarray(times, float))
+    gaps = np.diff(times)
     on_grid = require_testable(len(values), grid_shape)
     values = values / (np.max(np.abs(values), where=np.isfinite(values), initial=0.0) or 1.0)
     usual_gap = np.sort(gaps)[(len(gaps) - 1) // 2]
@@ -95,6 +97,18 @@ def require_testable(n_steps: int, grid_shape: Sequence[int] | None) -> bool:
         f"cells and {MIN_GRID_STEPS} steps or, at other sites, {MIN_RECORD_STEPS} steps. "
         "Choose a larger box or longer windows."
     )
+
+
+def _by_rounds(values: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One row for each round of reports, if the sites keep their own clocks."""
+    stamp, site = np.nonzero(np.isfinite(values))
+    step = step_numbers(site, times[stamp])
+    counts = np.bincount(step)
+    if counts.size == np.unique(stamp).size:
+        return values, times
+    gathered = np.full((counts.size, values.shape[1]), np.nan)
+    gathered[step, site] = values[stamp, site]
+    return gathered, np.bincount(step, times[stamp]) / counts
 
 
 Whitened = tuple[np.ndarray, dict[str, np.ndarray]]

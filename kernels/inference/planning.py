@@ -12,12 +12,13 @@ MAX_FIT_VALUES = 400_000
 FEW_VALUES_PER_STEP = 48
 
 _FLOPS_PER_SECOND = 5e10
+_SECONDS_PER_ENTRY = {"closed": 1e-7, "gaussian": 1.5e-7}
 _BASE_BYTES = 300e6
 
 
 @dataclass(frozen=True)
 class LikelihoodPlan:
-    """`seconds` is a rough guide, for two cores."""
+    """`seconds` is a rough guide, for real data on two cores."""
 
     likelihood: str
     seconds: float
@@ -27,7 +28,10 @@ class LikelihoodPlan:
 def plan(
     n_values: int, n_sites: int, n_variables: int, gridded: bool, settings: FitSettings
 ) -> LikelihoodPlan:
-    """Raises InputError if the fit is past a limit."""
+    """Raises InputError if the fit is past a limit.
+
+    Only the time depends on `gridded`, and a grid with many gaps is as slow as scattered sites.
+    """
     per_step = n_sites * n_variables
     likelihood = settings.likelihood
     if likelihood == "auto":
@@ -49,13 +53,18 @@ def plan(
     if together > MAX_EXACT_VALUES:
         raise InputError(
             f"The {likelihood} likelihood would treat {together:,} values together; the limit is "
-            f"{MAX_EXACT_VALUES:,}. Choose the vecchia likelihood, or a smaller selection."
+            f'{MAX_EXACT_VALUES:,}. Choose `likelihood="vecchia"`, or a smaller selection.'
         )
     windows = 1 + (n_values - together) / max(per_step, 1)
     saving = min(1.0, 6 / max(n_sites, 1) ** 0.5) if gridded else 1.5
     step = windows * saving * together**3 / _FLOPS_PER_SECOND
-    # Real data usually call for restarts too, which are rationed once a step is slow.
-    seconds = 1 + n_variables + 8 * step + min(25 * n_variables * step, 8.0)
+    restarts = min(15 * n_variables * step, 5.0)
+    if likelihood == "exact" and not gridded:
+        # Each entry is computed by itself, and no guide takes over the restarts.
+        step += n_values**2 * _SECONDS_PER_ENTRY[settings.form]
+        restarts = min(50 * n_variables * step, 25.0)
+    climb = (4 if gridded and likelihood == "exact" else 8) * step
+    seconds = 1 + n_variables * max(1, n_variables / 2) + climb + restarts
     if settings.in_steps:
         seconds *= 6
     return LikelihoodPlan(likelihood, seconds, _BASE_BYTES + 8 * together**2 + 2e3 * n_values)

@@ -21,6 +21,7 @@ from kernels.models import Model
 from kernels.points import Observations
 
 FULL_EFFORT = Effort(patch=16, neighbours=220, steps_back=4)
+_FEW_PROBES = 128
 # The most that a guide may cost, as a share of the exact likelihood.
 _FIRST_GUIDE_SHARE, _LATER_GUIDE_SHARE = 0.26, 0.5
 
@@ -152,7 +153,7 @@ class CheapLikelihoods:
         layout, columns, stationary = self._layout, self._columns, model.stationary_in_time
         if self._neighbourhoods is not None:
             groups = self._neighbourhoods.groups(model)
-            solver = ConditionalSolver(layout, columns, groups, stationary, self._seed)
+            solver = ConditionalSolver(layout, columns, groups, stationary, self._seed, _FEW_PROBES)
             return Likelihood(solver, solver.n_responses, self._restricted)
         if stationary not in self._temporal:
             memory = min(self._effort.steps_back, 2)

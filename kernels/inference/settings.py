@@ -35,7 +35,21 @@ def _held(text: str) -> dict[str, float]:
 
 @dataclass(frozen=True, kw_only=True)
 class FitSettings:
-    """The options of `kernels.fit`. With one variable, M3 means M1; M5 has no form or decay."""
+    """The options of `kernels.fit`. With one variable, M3 means M1; M5 has no form or decay.
+
+    model:        a name in `kernels.models.MODELS`
+    form:         "closed" or "gaussian"
+    nugget:       whether to estimate each variable's noise
+    decay:        whether to estimate a rate at which the pattern fades
+    method:       "reml" or "ml"
+    likelihood:   "exact", "temporal", "vecchia", or "auto", which chooses by size
+    procedure:    "joint", or the paper's "multistep"
+    memory:       how many earlier steps the temporal likelihood conditions on
+    heights:      (variables,) in the sites' unit of length
+    time_origin:  in the observations' unit of time, or "estimate"
+    fixed:        values to hold by name, in the model's units, such as {"smoothness[0]": 0.5}
+    seed:         for the random choices of the approximate likelihoods
+    """
 
     model: str = option(
         "M3", "Model", "The model. With one variable, M3 is M1.", "M1..M5", parse=str.upper

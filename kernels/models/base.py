@@ -132,7 +132,7 @@ class Model(ABC):
 
     @abstractmethod
     def with_form(self, form: str) -> Self:
-        """The model in the given form with the same physical spread of velocity."""
+        """The model in the `form` "closed" or "gaussian", with the same spread of velocity."""
 
     @classmethod
     @abstractmethod
@@ -142,7 +142,11 @@ class Model(ABC):
     def covariance(self, i: int, j: int, h: ArrayLike, t1: ArrayLike, t2: ArrayLike) -> np.ndarray:
         """cov(Z_i(s + h, t1), Z_j(s, t2)), without the nugget.
 
-        `i` and `j` count from 0; `h` has shape (..., 2); the times broadcast against h[..., 0].
+        i, j:    the variables, counted from 0
+        h:       (..., 2) lags east and north, in the unit of `range`
+        t1, t2:  times in the model's unit, which broadcast against h[..., 0]
+
+        The result has the broadcast shape, and the product of the two variables' units.
         """
         from kernels.compiled.transport import Runs, evaluate  # Loading numba takes a while.
 
@@ -183,6 +187,7 @@ class Model(ABC):
         return {"model": self.name, "form": self.form, **values}
 
     def replace(self, **changes: Any) -> Self:
+        """A validated copy with other entries, named and shaped as for `model_from_dict`."""
         return dataclasses.replace(self, **changes)
 
     def unchecked(self, **changes: np.ndarray) -> Self:

@@ -11,7 +11,7 @@ from kernels.models.transported import Transported
 from kernels.terms import Terms
 
 # The closed form's general limit on ρ falls to 0.03 for very unequal smoothnesses. With two
-# independent velocities a sharper bound holds, which is never below this (docs/model.md).
+# independent velocities a sharper bound holds, which is never below this; a test computes it.
 RHO_VALID_IF_INDEPENDENT = 0.09
 
 

@@ -26,7 +26,12 @@ def rho_limits(smoothness: np.ndarray, form: str, dimensions: int = 2) -> np.nda
 
 
 def rho_limit(nu1: float, nu2: float, form: str = "closed", dimensions: int = 2) -> float:
-    """The largest valid |ρ| for two variables. Use 3 dimensions with heights, "closed" for M5."""
+    """The largest valid |ρ| for two variables.
+
+    nu1, nu2:    their smoothnesses, from 0.1 to 8
+    form:        "closed" or "gaussian"; "closed" for a model without transport
+    dimensions:  of space: 2, or 3 with heights
+    """
     checks.check_choice("form", form, checks.FORMS)
     limits = rho_limits(checks.numbers("smoothness", [nu1, nu2]), form, dimensions)
     return min(float(limits[0, 1]), 1.0)

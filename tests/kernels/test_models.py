@@ -143,7 +143,11 @@ def test_the_spatial_limit_would_be_too_loose_for_the_closed_form():
 
 
 def test_a_small_rho_is_valid_with_independent_velocities():
-    """The bound in docs/model.md, by quadrature over the mixture's s and the frequency in time."""
+    """With independent velocities |ρ| may reach the gaussian limit divided by E[n_1(s) n_2(s)].
+
+    There s ~ Gamma(ν_12 + 1, 1), and n_i(s) is the norm of exp(−s t²) in the reproducing-kernel
+    space of (1 + u²)^(−ν_i − 1). By quadrature over s and the frequency in time.
+    """
     s, frequency = np.exp(np.arange(-14, 4.6, 0.1)), np.exp(np.arange(-20, 3.7, 0.05))
     spectra = np.exp(-(frequency**2) / (4 * s[:, None])) / np.sqrt(4 * np.pi * s[:, None])
 

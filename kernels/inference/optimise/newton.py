@@ -38,6 +38,7 @@ class Ascent:
     iterations: int
     secants: Secants
     aim: np.ndarray
+    n_values: int
 
     def restart(self) -> Coordinates:
         return Coordinates(self.model, self.coordinates.free, self.coordinates.scales)
@@ -108,7 +109,7 @@ def climb(
         here, converged = None, remaining < tolerance  # Frees the factor before the next is made.
         yield Ascent(
             model, loglik, correction, coordinates, information, remaining, converged,
-            iteration, secants, x + ahead,
+            iteration, secants, x + ahead, likelihood.n,
         )  # fmt: skip
         if converged or slow >= 4:
             return

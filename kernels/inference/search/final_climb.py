@@ -3,6 +3,8 @@
 import dataclasses
 from collections.abc import Callable
 
+import numpy as np
+
 from kernels.inference.optimise.coordinates import Coordinates
 from kernels.inference.optimise.multistep import ascend_in_steps
 from kernels.inference.optimise.newton import Ascent, Report
@@ -45,8 +47,8 @@ def climb_jointly(
     stage = f"{problem.likelihood_name.capitalize()} {problem.settings.method.upper()}"
     tolerance = TOLERANCE if len(problem.observations) > _FEW_VALUES else TOLERANCE / 10
     summits = Summits(problem, full, first, tolerance, reporter, stage)
-    if window is not None:
-        guided, trusted = _guided_search(problem, starts, window, reporter)
+    if window and (found := _guided_search(problem, starts, window, reporter)):
+        guided, trusted = found
         summits.follow(guided)
         if not trusted or summits.surprise > _SURPRISE:
             _restart_in_full(problem, summits)
@@ -55,11 +57,13 @@ def climb_jointly(
             summits.climb(start)
         if len(starts) == 1 and summits.surprise < _SURPRISE:
             summits.try_standing()
-        elif window := problem.fitted_window(summits.best.model):
-            start = Coordinates(summits.best.model, first.free, first.scales)
-            summits.follow(_guided_search(problem, [start], window, reporter)[0])
         else:
-            _restart_in_full(problem, summits)
+            best, window = summits.best.model, problem.fitted_window(summits.best.model)
+            again = [Coordinates(best, first.free, first.scales)]
+            if window and (found := _guided_search(problem, again, window, reporter)):
+                summits.follow(found[0])
+            else:
+                _restart_in_full(problem, summits)
     return dataclasses.replace(summits.best, converged=summits.best.remaining < TOLERANCE)
 
 
@@ -73,21 +77,27 @@ def _guided_search(
     starts: list[Coordinates],
     window: tuple[int, int],
     reporter: Callable[[str], Report],
-) -> tuple[Summits, bool]:
-    """The maxima of a guide, and whether the data bear it out at the best of them."""
+) -> tuple[Summits, bool] | None:
+    """The maxima of a guide, and whether the data bear it out at the best of them.
+
+    None near singularity, where only a dense factor keeps enough digits.
+    """
 
     def summits(window: tuple[int, int]) -> Summits:
         guide = problem.guide(window)
         return Summits(problem, guide, starts[0], _GUIDE_TOLERANCE, reporter, "Warm start")
 
-    guided = summits(window)
-    guided.race(starts, _START_PLACES)
-    needed = problem.fitted_window(guided.best.model, window[0])
-    if needed is None:
-        return guided, False
-    if needed[0] != window[0] or needed[1] > window[1]:
-        rough, guided = guided, summits(needed)
-        guided.follow(rough)
-    guided.look_around()
-    guided.try_standing()
+    try:
+        guided = summits(window)
+        guided.race(starts, _START_PLACES)
+        needed = problem.fitted_window(guided.best.model, window[0])
+        if needed is None:
+            return guided, False
+        if needed[0] != window[0] or needed[1] > window[1]:
+            rough, guided = guided, summits(needed)
+            guided.follow(rough)
+        guided.look_around()
+        guided.try_standing()
+    except np.linalg.LinAlgError:
+        return None
     return guided, True

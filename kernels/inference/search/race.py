@@ -11,7 +11,8 @@ from kernels.inference.threads import in_threads
 from kernels.models import Model
 
 # Two points are on one hill if the information puts less log-likelihood than this between them.
-_SAME_HILL = 3.0
+# Few values make a flat likelihood, whose hills lie closer.
+_SAME_HILL, _SAME_HILL_PER_VALUE = 3.0, 1 / 800
 
 
 def race(
@@ -70,7 +71,8 @@ def same_hill(ascent: Ascent, better: Ascent) -> bool:
     now, next_ = (
         0.5 * gap @ information @ gap for gap in (here - better.aim, ascent.aim - better.aim)
     )
-    return bool(next_ < _SAME_HILL + min(0.1 * now, 4 * _SAME_HILL))
+    near = min(_SAME_HILL, _SAME_HILL_PER_VALUE * ascent.n_values)
+    return bool(next_ < near + min(0.1 * now, 4 * near))
 
 
 def _prospect(ascent: Ascent) -> float:

@@ -77,7 +77,7 @@ class Summits:
             )  # fmt: skip
 
     def follow(self, guided: "Summits") -> None:
-        """Climb from a guide's best maximum, and race from those that it may have underrated."""
+        """Climb from a guide's best maximum, and from any that it may have underrated."""
         best, others = guided.best, sorted(guided._ascents, key=lambda each: -each.loglik)[1:]
         if not self._ascents or not same_hill(best, self.best):
             self.climb(best.restart(), best.secants)
@@ -86,35 +86,39 @@ class Summits:
             for other in others
             if other.loglik > best.loglik - _GUIDE_DOUBT and not same_hill(other, best)
         ]
-        self.race(rivals[:2], [2] * 3)
+        self.race(rivals[:2], [], doubt=0.0)
 
     def race(
-        self, starts: list[Coordinates], places: Sequence[int], floor: float = -np.inf
+        self,
+        starts: list[Coordinates],
+        places: Sequence[int],
+        floor: float = -np.inf,
+        doubt: float = _GUIDE_DOUBT,
     ) -> None:
-        """Race the starts, and finish those that end in sight of the best.
+        """Race the starts, and finish those that may end within `doubt` of the best.
 
         One that held a velocity for the race is set free.
         """
         likelihood, first = self._likelihood, self._first
         found = race(
-            lambda _: likelihood, starts, self._tolerance, places, _GUIDE_DOUBT,
+            lambda _: likelihood, starts, self._tolerance, places, doubt,
             self._report, self._ascents, likelihood.is_light, floor,
         )  # fmt: skip
         for ascent in found[:3]:
             if ascent.coordinates.free != first.free:
-                if ascent.loglik > self._height - _GUIDE_DOUBT:
+                if ascent.loglik > self._height - doubt:
                     self.climb(Coordinates(ascent.model, first.free, first.scales))
             elif ascent.converged:
                 self._ascents.append(ascent)
-            elif ascent.loglik + 2 * min(ascent.remaining, 10) > self._height - _GUIDE_DOUBT:
+            elif ascent.loglik + 2 * min(ascent.remaining, 10) > self._height - doubt:
                 self.climb(ascent.restart(), ascent.secants)
 
     def look_around(self, count: int | None = None) -> None:
         """Restart from up to `count` points around the best, again if that finds a better one."""
-        if not any(entry.field == "mu_v" for entry in self._first.free):
-            return
         for _ in range(_RESTART_ROUNDS):
             before = self.best
+            if not any(entry.field == "mu_v" for entry in self._first.free):
+                return
             floor = before.loglik - _HOPELESS * self._likelihood.n
             self.race(nearby_starts(before.model, self._first)[:count], _RESTART_PLACES, floor)
             if self.best.loglik < before.loglik + 1:

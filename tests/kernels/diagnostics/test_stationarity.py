@@ -99,3 +99,14 @@ def test_what_cannot_be_tested_is_refused(fields):
         run(np.where(np.arange(256) % 3, fields[0], np.nan))
     with pytest.raises(InputError, match="follows exactly"):
         run(np.tile(GRID.sites[:, 0], (6, 1)))
+
+
+def test_stations_on_their_own_minutes_are_taken_by_rounds():
+    random = np.random.default_rng(0)
+    values, sites = random.normal(size=(60, 6)), random.random((6, 2))
+    staggered = np.full((60, 6, 6), np.nan)
+    staggered[:, range(6), range(6)] = values
+    stamps = (np.arange(60)[:, None] + np.arange(6) / 60).ravel()
+    assert stationarity(staggered.reshape(-1, 6), sites, stamps) == stationarity(
+        values, sites, np.arange(60)
+    )
