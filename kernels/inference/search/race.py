@@ -12,7 +12,7 @@ from kernels.models import Model
 
 # Two points are on one hill if the information puts less log-likelihood than this between them.
 # Few values make a flat likelihood, whose hills lie closer.
-_SAME_HILL, _SAME_HILL_PER_VALUE = 3.0, 1 / 800
+_SAME_HILL, _MANY_VALUES = 3.0, 2500
 
 
 def race(
@@ -71,7 +71,7 @@ def same_hill(ascent: Ascent, better: Ascent) -> bool:
     now, next_ = (
         0.5 * gap @ information @ gap for gap in (here - better.aim, ascent.aim - better.aim)
     )
-    near = min(_SAME_HILL, _SAME_HILL_PER_VALUE * ascent.n_values)
+    near = _SAME_HILL * min(1, ascent.n_values / _MANY_VALUES) ** 2
     return bool(next_ < near + min(0.1 * now, 4 * near))
 
 

@@ -229,9 +229,9 @@ def test_a_long_series_takes_the_temporal_likelihood():
     np.testing.assert_allclose(result.model.mu_v, truth.mu_v, atol=0.01)
 
 
-def test_a_fit_cut_short_says_so(observations, monkeypatch):
+def test_a_fit_cut_short_says_so(monkeypatch):
     monkeypatch.setattr(summits, "MAX_ITERATIONS", 0)
-    result = kernels.fit(observations)
+    result = kernels.fit(drawn(univariate(), SITES, range(3), 0))
     assert not result.converged
     assert result.message.count("Not converged") == 1
     assert "nugget" not in result.message
@@ -284,6 +284,8 @@ def test_the_plan_picks_by_size_and_refuses_past_its_limits():
         for n, sites in ((7000, 700), (50_000, 5000), (43_800, 12))
     ]
     assert chosen == ["exact", "vecchia", "temporal"]
+    on_grid, scattered = (plan(2000, 400, 1, each, FitSettings()).seconds for each in (True, False))
+    assert scattered > 3 * on_grid
     for n, name in ((MAX_EXACT_VALUES + 1, "exact"), (MAX_FIT_VALUES + 1, "auto")):
         with pytest.raises(ValueError, match="the limit is"):
             plan(n, 5000, 1, True, FitSettings(likelihood=name))

@@ -18,14 +18,16 @@ def merra2(path, times, rows=slice(None), columns=slice(None), spacing=(1, 1)):
     return Observations.from_arrays(values.reshape(1, len(values), -1), sites, range(len(values)))
 
 
-@pytest.mark.parametrize("guided", [True, False])
-def test_restarts_reach_a_maximum_that_the_starts_miss(real_data, monkeypatch, guided):
-    if guided:
-        path = real_data / "merra2/atlantic_198001.nc"
-        observations = merra2(path, slice(168, 178, 2), spacing=(42.30699, 55.59746))
-    else:
-        path = real_data / "merra2/MERRA2_100.tavg1_2d_slv_Nx.19800104.SUB.nc"
-        observations = merra2(path, slice(6, 18, 3), slice(73, 85), slice(8, 20))
+def test_restarts_on_the_guide_reach_the_best_known_maximum(real_data):
+    """The starts alone end over 10 lower."""
+    path = real_data / "merra2/atlantic_198001.nc"
+    observations = merra2(path, slice(168, 178, 2), spacing=(42.30699, 55.59746))
+    assert kernels.fit(observations).loglik > 1953.3
+
+
+def test_restarts_without_a_guide_reach_a_maximum_that_the_starts_miss(real_data, monkeypatch):
+    path = real_data / "merra2/MERRA2_100.tavg1_2d_slv_Nx.19800104.SUB.nc"
+    observations = merra2(path, slice(6, 18, 3), slice(73, 85), slice(8, 20))
     found = kernels.fit(observations).loglik
     monkeypatch.setattr(summits, "nearby_starts", lambda *_: [])
     assert found > kernels.fit(observations).loglik + 2
