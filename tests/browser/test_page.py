@@ -48,6 +48,23 @@ def map_pixels(page):
     return imread(io.BytesIO(base64.b64decode(url.partition(",")[2])))[..., :3]
 
 
+def assert_plays_without_the_server(page):
+    pictures, sent = page.locator("canvas:visible").first.evaluate(
+        """async (canvas) => {
+            const seen = new Set(), send = WebSocket.prototype.send
+            let sent = 0
+            WebSocket.prototype.send = function (data) { sent++; send.call(this, data) }
+            for (let frame = 0; frame < 90 && seen.size < 25; frame++) {
+                await new Promise(requestAnimationFrame)
+                const line = [0, canvas.height >> 1, canvas.width, 1]
+                seen.add(canvas.getContext("2d").getImageData(...line).data.join())
+            }
+            return [seen.size, sent]
+        }"""
+    )
+    assert (pictures, sent) == (25, 0)
+
+
 def test_the_opening_page_moves_as_one_plays_by_itself_and_leads_to_a_lesson(open_app, server):
     page = open_app(url=server.url)
     expect(page.get_by_text("Each square is a map of smoke")).to_be_visible()
@@ -59,26 +76,8 @@ def test_the_opening_page_moves_as_one_plays_by_itself_and_leads_to_a_lesson(ope
     drag_slider(page, "dependence", 0.05)
     assert all(np.not_equal(np.array([plot_pixels(page), *panels(page)], object), before))
 
-    page.evaluate(
-        """() => {
-            const send = WebSocket.prototype.send
-            window.sent = 0
-            WebSocket.prototype.send = function (data) { window.sent++; send.call(this, data) }
-        }"""
-    )
     page.get_by_role("button", name="Play").click()
-    pictures = page.locator("canvas:visible").first.evaluate(
-        """async (canvas) => {
-            const seen = new Set()
-            for (let frame = 0; frame < 20; frame++) {
-                await new Promise(requestAnimationFrame)
-                seen.add(canvas.getContext("2d").getImageData(0, 99, 300, 1).data.join())
-            }
-            return seen.size
-        }"""
-    )
-    assert pictures > 10
-    assert page.evaluate("window.sent") == 0
+    assert_plays_without_the_server(page)
 
     press(page, "Start lesson 1")
     expect(page.get_by_text(re.compile("step 1 of"))).to_be_visible()
@@ -248,6 +247,12 @@ def test_the_players_run_and_a_heatmap_cell_opens_its_lag_plane(open_app):
     page.mouse.click(x, y)
     page.wait_for_url(re.compile("view:lags.*t1:1.0,t2:-1.0"))
     settled(page)
+    before = plot_pixels(page)
+    press(page, "Play")
+    assert_plays_without_the_server(page)
+    press(page, "Pause")
+    set_slider(page, "t1", 1)
+    assert plot_pixels(page) == before
 
     open_tab(page, "Parcels")
     before = plot_pixels(page)

@@ -46,6 +46,7 @@ class Store(param.Parameterized):
     notice_count = param.Integer(default=0, doc="How many notices there have been.")
     outdated = param.Integer(default=0, doc="Errors among the first so many notices are over.")
     data_link = param.Dict(doc="The data to fit, as names and texts that the link carries.")
+    playing = param.String(doc="The option that the browser is playing and needs a film for.")
     sliders_wanted = param.Boolean(doc="Unfolds the side panel on the tabs that fold it away.")
 
     def __init__(
@@ -71,7 +72,7 @@ class Store(param.Parameterized):
         self._drawing = self._stale = False
         self._awaited: set[str] = set()  # from the browser, before the first redraw
         self._wanted_rho = self.sliders.rho
-        self.param.watch(lambda _: self.redraw(), "scene")
+        self.param.watch(lambda _: self.redraw(), ["scene", "playing"])
         if self._document is not None:
             self._loop = self._document.session_context.server_context.application_context.io_loop
             self._document.on_session_destroyed(lambda _: self.close())

@@ -44,6 +44,10 @@ class Toolbar(Component):
         check_names(changes, _OWN, "option")
         self._store.scene = self._store.scene.changed(**changes)
 
+    def receive_film(self, option: str) -> None:
+        check_names([option], ["", *_OWN], "option")
+        self._store.playing = option
+
     def receive_pin(self, pinned: bool) -> None:
         scene = self._store.scene
         self._store.scene = scene.changed(pinned=scene.sliders if pinned else None)

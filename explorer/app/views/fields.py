@@ -95,7 +95,8 @@ class FieldsView(View):
         self.maps.param.update(**result)
 
     def tools(self, scene: Scene) -> Tools:
-        kind = scene.sliders.kind
+        kind, law = scene.sliders.kind, scene.sliders.to_model().velocity_law()
+        gusty = law is not None and law.sd.any()
         if scene.layout == "paper":
             varied = "vertical velocities" if scene.sliders.vertical else "velocities"
             caption = (
@@ -105,10 +106,11 @@ class FieldsView(View):
         elif not kind.transported:
             caption = f"{kind.name} has no wind: the patterns change where they stand."
         else:
-            caption = "The ring rides the mean wind. Gusts change the pattern as it goes."
+            caption = "The ring rides the mean wind."
+            caption += " Gusts change the pattern as it goes." if gusty else ""
+        wind = f", carried by a {'gusty' if gusty else 'steady'} wind" if kind.transported else ""
         lead = (
-            "Each square is a map of smoke in one layer of air"
-            f"{', carried by a gusty wind' if kind.transported else ''}: red is more, blue is less."
+            f"Each square is a map of smoke in one layer of air{wind}: red is more, blue is less."
         )
         return Tools(
             caption,

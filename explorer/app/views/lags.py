@@ -16,9 +16,11 @@ from explorer.app.sliders.correlation import colour_scale, correlation
 from explorer.app.sliders.reproduce import csv_table, script
 from explorer.app.sliders.state import Sliders
 from explorer.app.views.curves import Curve, Curves
-from explorer.app.views.tiles import Arrangement, Tiles, replace_data
+from explorer.app.views.film import Film
+from explorer.app.views.tiles import Arrangement, Tiles, mosaic_of, replace_data
 
 CELLS = 81
+PLAYED = np.linspace(0, 5, 21)  # the values of t₁ at which Play's planes are computed
 
 
 @dataclass(frozen=True)
@@ -59,13 +61,22 @@ class LagsView(View):
         self.origins = self.tiles.marks("cross", 14)
         self.peaks = self.tiles.marks("circle", 15)
         self.curves = Curves("A cut along the drift", "lag along the drift (sides)", "correlation")
+        cuts = [line.data_source for line in self.curves.lines[:2]]
+        self.film = Film("t1", PLAYED, [self.tiles.source, self.peaks, *cuts])
+        self.tiles.plot.tags = [self.film.clock]  # which brings the clock into the document
         self._summary = ""
 
     def __panel__(self) -> Any:
         return self.curves.beside(self.tiles.plot)
 
-    def compute(self, scene: Scene) -> Picture:
-        states, reach = scene.compared, reach_of(scene)
+    def compute(self, scene: Scene) -> list[Picture]:
+        """The scene's picture and, during Play, the film's."""
+        played = [scene.changed(t1=t1) for t1 in PLAYED] if self.store.playing == "t1" else []
+        reach = max(map(reach_of, [scene, *played]))
+        return [self._picture(each, reach) for each in (scene, *played)]
+
+    def _picture(self, scene: Scene, reach: float) -> Picture:
+        states = scene.compared
         drifts = np.array([drift(sliders, scene) for sliders in states.values()])
         curves = []
         for (caption, sliders), shift in zip(states.items(), drifts, strict=True):
@@ -80,11 +91,14 @@ class LagsView(View):
         planes = np.array([plane(sliders, scene, reach) for sliders in states.values()])
         return Picture(reach, planes, drifts, curves)
 
-    def show(self, scene: Scene, result: Picture) -> None:
-        limits, palette = colour_scale(result.planes, *(curve.y for curve in result.curves))
+    def show(self, scene: Scene, pictures: list[Picture]) -> None:
+        result, *frames = pictures
+        planes = (picture.planes for picture in pictures)
+        limits, palette = colour_scale(*planes, *(curve.y for curve in result.curves))
         first, second = ("Z₁" if digit == "1" else "Z₂" for digit in scene.pair)
         edge = result.reach * CELLS / (CELLS - 1)
-        title = f"corr({first} at s + h, t = {scene.t1:g};  {second} at s, t = {scene.t2:g})"
+        t1 = "t₁" if frames else f"{scene.t1:g}"
+        title = f"corr({first} at s + h, t = {t1};  {second} at s, t = {scene.t2:g})"
         arrangement = Arrangement(
             rows=("",),
             columns=tuple(scene.compared),
@@ -100,16 +114,32 @@ class LagsView(View):
         for source, points in ((self.origins, 0 * result.drifts), (self.peaks, result.drifts)):
             x, y = self.tiles.place(0, columns, *points.T)
             replace_data(source, x=x, y=y)
-        width = max(result.reach, np.hypot(*result.drifts.T).max() + 0.1)
+        width = max(result.reach, *(np.hypot(*each.drifts.T).max() + 0.1 for each in pictures))
         self.curves.show(result.curves, (-width, width), limits)
 
         cut = result.curves[-2].y
         (east, north), peak = result.drifts[-1].round(2) + 0.0, cut[np.abs(cut).argmax()]
-        self._summary = f"The peak is {peak:.2f} and the drift (ring) is ({east:g}, {north:g})."
+        self._summary = f"The peak is {peak:.2f} and the drift (ring) is ({east:g}, {north:g}). "
+        self.film.load(self._reels(frames) if frames else {})
+        if frames:
+            self._summary = ""
+
+    def _reels(self, frames: list[Picture]) -> dict[Any, dict[str, list[np.ndarray]]]:
+        columns = np.arange(len(frames[0].drifts))
+        peaks = [self.tiles.place(0, columns, *frame.drifts.T) for frame in frames]
+        reels = {
+            self.tiles.source: {"image": [mosaic_of(frame.planes[None]) for frame in frames]},
+            self.peaks: {"x": [x for x, _ in peaks], "y": [y for _, y in peaks]},
+        }
+        for k in columns:
+            cuts = [frame.curves[k] for frame in frames]
+            cut = {"x": [each.x for each in cuts], "y": [each.y for each in cuts]}
+            reels[self.curves.lines[k].data_source] = cut
+        return reels
 
     def tools(self, scene: Scene) -> Tools:
         caption = (
-            f"{self._summary.replace('-', '−')} Each point is a separation h between two places; "
+            f"{self._summary.replace('-', '−')}Each point is a separation h between two places; "
             "the cross is h = 0. The peak moves with the mean wind and sinks with its spread."
         )
         return Tools(caption, ("pair", "t1", "t2"), plays="t1")

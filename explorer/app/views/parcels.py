@@ -108,7 +108,7 @@ class ParcelsView(View):
     def __init__(self, store: Store) -> None:
         super().__init__(store)
         # The toolbar's script finds the clock by name and runs it, without the server.
-        self.clock = ColumnDataSource({"time": [store.scene.elapsed]}, name="clock")
+        self.clock = ColumnDataSource({"time": [store.scene.elapsed]}, name="elapsed")
         self.bounds = ColumnDataSource({"x": [-1, 1], "y": [-1, 1]})
         self.gaps = _plane(store, "gap", self.bounds)
         self.gaps.title.text = "The gap within each pair"

@@ -100,18 +100,15 @@ class Tiles:
         """Draw images indexed (row, column, y, x)."""
         if palette is not self._palette:
             self._mapper.palette = self._palette = palette
-        rows, columns, cells, _ = images.shape
-        gap = max(1, round(GAP * cells))
-        pitch = 1 + gap / cells
+        cells = images.shape[-1]
+        pitch = 1 + _gap(cells) / cells
         if (arrangement, pitch) != (self.arrangement, self._pitch):
             self.arrangement, self._pitch = arrangement, pitch
             self._arrange(arrangement)
         elif np.array_equal(images, self.images):
             return
         self.images = images
-        spaced = np.full((rows, cells + gap, columns, cells + gap), np.nan, np.float32)
-        spaced[:, :cells, :, :cells] = images[::-1].swapaxes(1, 2)
-        mosaic = spaced.reshape(rows * (cells + gap), -1)[:-gap, :-gap].copy()
+        mosaic = mosaic_of(images)
         height, width = (size / cells for size in mosaic.shape)
         self.source.data = _columns([(mosaic, 0, 1 - height, width, height)], _IMAGE)
 
@@ -210,6 +207,19 @@ class Tiles:
             "y": [bottom, 1],
             "extent": [[low, high, given.resolution, self._pitch]] * 2,
         }
+
+
+def mosaic_of(images: np.ndarray) -> np.ndarray:
+    """Images (row, column, y, x) as one, with NaN between them."""
+    rows, columns, cells, _ = images.shape
+    gap = _gap(cells)
+    spaced = np.full((rows, cells + gap, columns, cells + gap), np.nan, np.float32)
+    spaced[:, :cells, :, :cells] = images[::-1].swapaxes(1, 2)
+    return spaced.reshape(rows * (cells + gap), -1)[:-gap, :-gap].copy()
+
+
+def _gap(cells: int) -> int:
+    return max(1, round(GAP * cells))
 
 
 def _columns(records: list[tuple[Any, ...]], names: Sequence[str]) -> dict[str, list[Any]]:

@@ -59,9 +59,10 @@ function mapPainter(canvas, size, colours, limit) {
         for (let i = 0; i < size; i++, at++) {
           const value = values[at]
           let colour = colours[Math.max(0, Math.min(last, ((value + limit) * perValue + 0.5) | 0))]
+          // Lifted by half a byte, or the contour of zero would trace the plateaus that rounding leaves.
           if (contours && i && j) {
             const slope = Math.abs(value - values[at - 1]) + Math.abs(value - values[at - size])
-            const gap = Math.abs(value - Math.floor(value + 0.5))
+            const lifted = value + layer.unit / 2, gap = Math.abs(lifted - Math.floor(lifted + 0.5))
             if (gap < 0.8 * slope) {
               const light = (176 + (100 * gap) / slope) | 0
               colour = 0xff000000 | ((((colour & 0xff00ff) * light) >>> 8) & 0xff00ff) | ((((colour & 0xff00) * light) >>> 8) & 0xff00)

@@ -26,14 +26,16 @@ export function render({model, el}) {
   const caption = html("p", {class: "caption"})
   let playing = null, now = 0, frame = null
 
-  // Maps and parcels move at the screen's rate: their clocks run here, and the server hears where they stop.
+  // Play runs at the screen's rate: its clocks are here, and the server hears where they stop.
+  const inBokeh = (name) => (time) => model.document.get_model_by_name(name)?.setv({data: {time: [time]}}, {sync: false})
   const clocks = {
     time(time) {
       if (time === clock.time) return
       clock.time = time
       clock.dispatchEvent(new Event("tick"))
     },
-    elapsed: (time) => model.document.get_model_by_name("clock")?.setv({data: {time: [time]}}, {sync: false}),
+    elapsed: inBokeh("elapsed"),
+    t1: inBokeh("t1"),
   }
   function choose(name, value) {
     clocks[name]?.(value)
@@ -41,20 +43,20 @@ export function render({model, el}) {
   }
   function start() {
     const {plays, seconds_per_step: pace, values} = model.state
-    const {high, step} = controls[plays], low = Math.max(0, controls[plays].low)
+    const {high} = controls[plays], low = Math.max(0, controls[plays].low)
     const from = values[plays] >= high ? low : Math.max(low, values[plays])
-    const began = performance.now(), restAtEnd = Math.max(step, 0.6)
+    const began = performance.now(), restAtEnd = 0.6
     playing = plays
     now = null
     if (plays === "time" && values.layout !== "player") choose("layout", "player")
+    if (plays === "t1") server.send("film", plays)
     const tick = () => {
       const travelled = (from - low + (performance.now() - began) / 1000 / pace) % (high - low + restAtEnd)
-      const time = round(Math.min(high, low + Math.floor(travelled / step) * step), 6)
+      const time = round(Math.min(high, low + Math.floor(travelled * 100) / 100), 6)
       if (time !== now) {
         now = time
         widgets[plays].set(time)
-        if (clocks[plays]) clocks[plays](time)
-        else choose(plays, time)
+        clocks[plays](time)
       }
       frame = requestAnimationFrame(tick)
     }
@@ -63,12 +65,14 @@ export function render({model, el}) {
   }
   function stop() {
     cancelAnimationFrame(frame)
+    if (playing === "t1") server.send("film", "")
     playing = null
     showPlay()
   }
   function pause() {
-    choose(playing, now)
+    const name = playing, {step} = controls[name]
     stop()
+    choose(name, round(Math.round(now / step) * step, 6))
   }
   function showPlay() {
     play.replaceChildren(icon(playing ? "pause" : "play"), html("span", {}, playing ? "Pause" : "Play"))

@@ -57,6 +57,7 @@ def test_it_serves_on_loopback_from_any_folder_and_opens_the_browser(tmp_path):
 
 def test_the_flags_for_a_class(started, tmp_path):
     flags = """--port 0 --no-browser --fit-workers 3 --fit-queue 9 --max-fit-values 5000
+        --fit-seconds 60 --max-sessions 40
         --allow-websocket-origin https://Class.example.org:8443/explorer
         -- --basic-auth users.json"""
     assert command("serve", "--data-dir", tmp_path, *flags.split()).status == 0
@@ -69,6 +70,8 @@ def test_the_flags_for_a_class(started, tmp_path):
         "LAGRANGIAN_FIT_WORKERS": "3",
         "LAGRANGIAN_FIT_QUEUE": "9",
         "LAGRANGIAN_MAX_FIT_VALUES": "5000",
+        "LAGRANGIAN_FIT_SECONDS": "60",
+        "LAGRANGIAN_MAX_SESSIONS": "40",
     }
 
 

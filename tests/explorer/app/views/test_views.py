@@ -218,6 +218,17 @@ def test_the_lag_planes_ring_is_on_its_peak():
     assert (peak.h_east, peak.h_north) == pytest.approx((1.6, -0.4))
 
 
+def test_the_lag_planes_film_holds_the_stills_and_is_dropped_on_pause():
+    playing, still = (opened(view="lags", t1=t1, pinned=PINNED) for t1 in (0, 1.5))
+    playing.store.playing = "t1"
+    for reel, screen in zip(playing.film.reels.values(), still.film.reels, strict=True):
+        assert reel.data
+        for name, frames in reel.data.items():
+            np.testing.assert_allclose(frames[6], np.squeeze(screen.data[name]))
+    playing.store.playing = ""
+    assert not any(reel.data for reel in playing.film.reels.values())
+
+
 def test_the_lines_for_fields_reproduce_the_screen():
     view = opened(pinned=PINNED)
     fields = run_code(view)["fields"]
