@@ -19,7 +19,7 @@ HOURS = np.arange(5.0)
 WIDTH_KM, SMOOTHNESS, WAVES = 50.0, 1.5, 2000
 CHANGE_PER_HOUR, STANDING, NOISE = 0.15, 0.1, 0.02
 # How many times longer than wide each tracer's features are.
-STRETCH = {"patches": 1.0, "streaks": 6.0, "stripes": np.inf}
+STRETCH = {"patches": 1.0, "streaks": 4.0, "stripes": np.inf}
 
 
 def waves(rng: np.random.Generator, stretch: float, carried: bool) -> np.ndarray:

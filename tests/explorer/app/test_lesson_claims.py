@@ -81,7 +81,8 @@ OF_THE_DATA = {
     "change east over north": Seen.change_east_over_north,
 }
 OF_THE_MAP = OF_THE_DATA | {
-    "map east error": lambda s: abs((s.mapped - s.wind).real),
+    "map east": lambda s: s.mapped.real,
+    "map is less sure of east": lambda s: bool(s.motion.u_se.mean() > s.motion.v_se.mean()),
     "map error along over across": lambda s: s.along_over_across(error=True),
     "wind is mostly along": lambda s: bool(s.along_over_across(error=False) > 1),
 }
