@@ -33,7 +33,7 @@ def test_the_papers_recipe_recovers_each_layers_wind():
     source = open_source(sample("saudi").paths)
     assert source.paper_selection() == sample("saudi").selection == PAPER_SELECTION
     assert open_source(grid()).paper_selection() is None
-    data = source.select(PAPER_SELECTION.replace(bbox=(41, 20, 49, 26), steps=4))
+    data = source.select(PAPER_SELECTION.replace(steps=3))
     observations = kernels.Observations.from_arrays(
         np.log(data["value"].values),
         np.column_stack([data["x"], data["y"]]),
@@ -43,7 +43,7 @@ def test_the_papers_recipe_recovers_each_layers_wind():
     fitted = kernels.fit(observations, kernels.FitSettings()).model.velocity_law().mean / 3.6
     wind = np.stack([data["wind_u"], data["wind_v"]], axis=1).mean(axis=(2, 3))
     assert np.linalg.norm(wind[0] - wind[1]) > 6
-    np.testing.assert_allclose(fitted, wind.ravel(), atol=1)
+    np.testing.assert_allclose(fitted, wind.ravel(), atol=0.6)
 
 
 def test_the_script_makes_the_bundled_synthetic_sample():
