@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks.fitting import PAPER_SIZE, lapack_seconds, ratio_row
 from benchmarks.report import Row, markdown
 from tests.support.browser import OWN_SERVE, PATIENCE_MS, launch, serving, settled
-from tests.support.fitting_page import pick, press, shown, turn_to, wait_for_ellipses, workers
+from tests.support.fitting_page import press, shown, turn_to, wait_for_ellipses, workers
 
 FITS = 3
 MEAN_TOLERANCE = 0.1  # of the final speed
@@ -32,9 +32,7 @@ _RECORD = """() => {
     })
 }"""
 
-# The fit before may be stamped once more after the click, so a live ellipse must come first.
-_FINISHED = """() => window.ellipses.some(([, label]) => label === "Fit so far")
-    && window.ellipses.at(-1)[1] === "M3, closed form\""""
+_FINISHED = "() => window.ellipses.at(-1)?.[1].startsWith('M3')"
 
 
 def _figures(texts: list[str]) -> np.ndarray:
@@ -44,9 +42,20 @@ def _figures(texts: list[str]) -> np.ndarray:
     return np.array(parts, float).T.reshape(2, 2, 2)
 
 
-def _one_fit(page: Any) -> tuple[float, float]:
+def _one_fit(browser: Any, server: Any) -> tuple[float, float]:
+    """On a new page, where the map of motion has still to be made before the fit starts."""
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.set_default_timeout(PATIENCE_MS)
+    page.goto(f"{server.url}?s=view:fit,data.files:{PAPER_SIZE.name},data.coarsen:1,v:2")
+    settled(page)
+    shown(page, "size-line").filter(has_text=re.compile("5,500 values.*No wind")).wait_for()
+    turn_to(page, "Result")
+    wait_for_ellipses(page, ["Sliders"])
+    # The spare worker warms up while a person chooses their data.
+    while any(worker.cpu_percent(0.5) > 2 for worker in workers(server)):
+        continue
+    page.evaluate(_RECORD)
     press(page, "Fit")
-    wait_for_ellipses(page, ["Fit so far"])
     page.wait_for_function(_FINISHED, polling=250)
     *ellipses, (_, _, last) = page.evaluate("window.ellipses")
     mean, spread = _figures(last)
@@ -57,7 +66,6 @@ def _one_fit(page: Any) -> tuple[float, float]:
         ratio = np.linalg.norm(own_spread, axis=1) / np.linalg.norm(spread, axis=1)
         return miss.max() <= MEAN_TOLERANCE and max(*ratio, *1 / ratio) <= SPREAD_FACTOR
 
-    # Between the click and the first report, the figure still shows the fit before.
     live = [(seconds, texts) for seconds, label, texts in ellipses if label == "Fit so far"]
     return live[0][0], next(seconds for seconds, texts in live if useful(texts))
 
@@ -66,19 +74,7 @@ def measure() -> list[Row]:
     with sync_playwright() as playwright, serving([*OWN_SERVE, "--no-browser"]) as server:
         shutil.copy(PAPER_SIZE, server.data_dir)
         browser = launch(playwright)
-        page = browser.new_page(viewport={"width": 1366, "height": 768})
-        page.set_default_timeout(PATIENCE_MS)
-        page.goto(f"{server.url}?s=view:fit,v:1")
-        settled(page)
-        pick(page, "Data", PAPER_SIZE.name)
-        shown(page, "size-line").filter(has_text=re.compile("5,500 values.*No wind")).wait_for()
-        turn_to(page, "Result")
-        wait_for_ellipses(page, ["Sliders"])
-        # The spare worker warms up while a person chooses their data.
-        while any(worker.cpu_percent(0.5) > 2 for worker in workers(server)):
-            continue
-        page.evaluate(_RECORD)
-        firsts, usefuls = zip(*(_one_fit(page) for _ in range(FITS)), strict=True)
+        firsts, usefuls = zip(*(_one_fit(browser, server) for _ in range(FITS)), strict=True)
         browser.close()
     cholesky = lapack_seconds()[0]
     first, useful = statistics.median(firsts), statistics.median(usefuls)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -17,7 +16,6 @@ from explorer.app.fitting.base_view import (
 )
 from explorer.app.fitting.choosing.data_bar import DataBar, SizeLine
 from explorer.app.fitting.figures.wind_figure import WindFigure
-from explorer.app.fitting.history import Fitted
 from explorer.app.fitting.widgets import markup
 from explorer.app.fitting.widgets.controls import Control, Controls
 from explorer.app.fitting.widgets.estimates_file import fitted_units, squared
@@ -102,8 +100,7 @@ class CompareView(FittingView):
         return {entry.label: entry.result for entry in entries if entry.result}
 
     def _open(self, compared: Compared, result: Result) -> None:
-        choice = compared.choice and replace(compared.choice, request=result.request)
-        self.fits.adopt(Fitted(result, compared.shown_data, choice))
+        self.fits.adopt(compared.fitted(result))
         self.store.open("fit")
 
     def refresh(self) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from explorer.analysis.options import all_options
@@ -41,6 +41,11 @@ class Compared:
     shown_data: ShownData
     request: Request
     choice: Choice | None = None
+
+    def fitted(self, result: Result) -> Fitted:
+        """One of its rows, as a fit in its own right."""
+        choice = self.choice and replace(self.choice, request=result.request)
+        return Fitted(result, self.shown_data, choice)
 
 
 @dataclass(frozen=True, eq=False)

@@ -189,7 +189,8 @@ class ResultPane:
         laws = [truth_law(shown.truth) if shown.truth else None]
         if current and drawn == [current]:
             model = current.result.model
-            laws.append(law_of(model.label, model, shown.physical, model.name))
+            label = model.label + ("" if current.result.has_pattern else ": no pattern")
+            laws.append(law_of(label, model, shown.physical, model.name))
         else:
             models = (fit.result.model for fit in drawn)
             laws += laws_of(dict(zip(names(drawn, True), models, strict=True)), shown.physical)

@@ -246,10 +246,11 @@ class FitStore(param.Parameterized):
         else:
             entries = (*activity.table.comparison.entries, news)
             table = replace(activity.table, comparison=Comparison(entries))
-            self.param.update(
-                compared=self.compared | {activity.kind: table},
-                activity=replace(activity, table=table, trace=()),
-            )
+            with param.parameterized.batch_call_watchers(self):
+                self.compared = self.compared | {activity.kind: table}
+                self.activity = replace(activity, table=table, trace=())
+                if news.result:
+                    self._listed(table.fitted(news.result))
 
     def comparison(self, kind: str) -> Compared | None:
         """The one under way. If that gives nothing, the one before it comes back."""

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # A table with a column for each station may have thousands.
 _MOST_ROLES = 60
+_LONG_HINT = 90
 
 
 class ContentsPane:
@@ -41,7 +42,10 @@ class ContentsPane:
         self._ranges.object = self._table()
         own = fits.choice.kind in ("folder", "upload")
         self._roles.show(self._role_controls() if own and fits.inventory else ())
-        options = [replace(c, look="half") for c in explained_controls(fits, ReadOptions)]
+        options = [
+            replace(control, look="half" if len(control.hint) < _LONG_HINT else "")
+            for control in explained_controls(fits, ReadOptions)
+        ]
         self._reading.show([Control("heading", "Reading options"), *options] if own else ())
 
     def _table(self) -> markup.Html:

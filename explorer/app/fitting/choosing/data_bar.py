@@ -117,9 +117,10 @@ class SizeLine:
         elif activity and not preview.problem:
             return markup.muted(activity_in_words(activity))
         if preview.problem:
-            return markup.joined(
-                [markup.callout("Cannot fit this.", preview.problem, "bad"), running]
-            )
+            unread = preview.files and not preview.contents
+            where = " Roles and reading options are under Contents." if unread else ""
+            problem = markup.callout("Cannot fit this.", preview.problem + where, "bad")
+            return markup.joined([problem, running])
         shown_data, settings = preview.shown_data, preview.choice.request.settings
         words = [f"{preview.cells[0].upper()}{preview.cells[1:]}."] if preview.cells else []
         words.append(self._prefix + preview.size.message)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 # Enough for a million wind vectors on two levels. A larger selection is counted but not read.
 MAX_PREVIEWED_VALUES = 2_500_000
-# The first selection of a real grid has room for a map of motion, and for block means.
+# The first selection of a grid has room for a map of motion, and for block means.
 FIRST_VALUES = 5000
 _MOST_OPEN = 3
 
@@ -82,6 +82,8 @@ def describe(
     """The selection made whole, and what else there is. `earlier` had other variables."""
     if not selection.variables:
         selection = source.default_selection(max_values=FIRST_VALUES)
+        if not source.size(selection).gridded:
+            selection = source.default_selection()
     elif earlier:
         selection = _following_variables(source, selection, earlier)
     first = selection.variables[0] if selection.variables[0] in source.variables else None
@@ -178,7 +180,7 @@ def whole_map(
         dataset = source.select(step.replace(wind=wind), for_fit=False)
     except InputError:
         dataset = source.select(step, for_fit=False)
-    return MapField.of_dataset(dataset.isel(time=0), 0)
+    return MapField.of_dataset(dataset, 0)
 
 
 @dataclass(frozen=True, eq=False)

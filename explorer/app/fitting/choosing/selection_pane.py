@@ -45,10 +45,15 @@ class SelectionPane:
         )
         self._controls = Controls(fits.store, "column", sizing_mode="stretch_width")
         self._notes = markup.pane("data-notes")
+        self._map_box = pn.Column(self._map, styles=flexible(420, 100))
         # The map is first, so that it stays above the controls on a narrow screen.
         self.layout = wrapping(
-            pn.Column(self._map, styles=flexible(420, 100)),
-            pn.Column(self._controls, self._notes, styles=flexible(280) | {"gap": "8px"}),
+            self._map_box,
+            pn.Column(
+                self._controls,
+                self._notes,
+                styles=flexible(280) | {"gap": "8px", "max-width": "560px"},
+            ),
             gap=16,
         )
 
@@ -77,6 +82,7 @@ class SelectionPane:
             controls += [*self._time_controls(contents), option_control(fits, "bbox")]
             controls += self._further_controls(contents)
         self._controls.show([*controls, self._files_control()])
+        self._map_box.visible = bool(layers)
         window = shown_data.period if shown_data else None
         self._map.show(self._record(layers), fits.choice.selection.bbox, window)
         attrs = shown_data.dataset.attrs if shown_data else {}
@@ -214,6 +220,8 @@ class SelectionPane:
         fits, selection = self._fits, self._fits.choice.selection
         pairs = {", ".join(pair): tuple(pair) for pair in contents.winds}
         wind = selection.wind
+        if not (pairs or wind):
+            return []
         first = option_control(
             fits, "wind", kind="menu", value=wind[:2], options={"None": ()} | pairs
         )

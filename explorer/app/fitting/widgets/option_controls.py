@@ -35,7 +35,7 @@ def option_control(fits: FitStore, name: str, **changes: Any) -> Control:
     if "kind" in changes:
         return replace(control, **changes)
     if option.choices:
-        unset = {"As the file says": None} if option.default is None else {}
+        unset = {"Not set": None} if option.default is None else {}
         offered = unset | {label: each for each, label in option.choices.items()}
         control = replace(control, kind="menu", options=offered)
     elif not option.switch:
@@ -45,9 +45,15 @@ def option_control(fits: FitStore, name: str, **changes: Any) -> Control:
 
 
 def explained_controls(fits: FitStore, group: type, but: Container[str] = ()) -> list[Control]:
-    """Those of a group of options, each over its help."""
-    controls = (option_control(fits, name) for name in declared(group) if name not in but)
-    return [replace(control, hint=control.help, help="") for control in controls]
+    """Those of a group of options, each over its help. A menu's entries explain themselves."""
+    controls = []
+    for name in declared(group):
+        control = option_control(fits, name)
+        if control.kind != "menu":
+            several = " Put ; between several." * OPTIONS[name].repeated
+            control = replace(control, hint=control.help + several, help="")
+        controls += [control] * (name not in but)
+    return controls
 
 
 def main_options(fits: FitStore) -> list[Control]:

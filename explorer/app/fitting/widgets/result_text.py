@@ -70,7 +70,7 @@ def details(fitted: Fitted) -> Html:
     facts = [
         f"{settings.method.upper()} {number(result.loglik, ',.1f')} ({result.likelihood}), "
         f"AIC{star} {number(result.aic, ',.1f')}, BIC{star} {number(result.bic, ',.1f')}; "
-        f"{result.n:,} values, {result.n_parameters} parameters, {result.seconds:.1f} s."
+        f"{result.n:,} values, {result.n_parameters} parameters, {result.seconds:.1f}\xa0s."
     ]
     if score := result.holdout:
         facts.append(

@@ -79,6 +79,7 @@ def test_noise_gets_no_pattern_and_a_stopped_fit_says_so_once(user):
     user.upload(("noise.csv", table.to_csv(index=False).encode()))
     fitted = user.run()
     assert "No pattern." in user.text()
+    assert user.ellipses() == ["M1, closed form: no pattern"]
     assert "±" not in result_text.velocities(fitted)
     stopped = replace(fitted.result, converged=False, message="Not converged after 12 steps.")
     assert result_text.headline(replace(fitted, result=stopped)).count("Not converged") == 1
@@ -235,7 +236,7 @@ def test_a_comparison_fills_in_row_by_row_and_opens_again(new_user):
     seen = []
     user.fits.param.watch(lambda e: seen.append(len(e.new["forms"].comparison.entries)), "compared")
     user.press("Compare")
-    assert seen == [1, 2, 3, 4]
+    assert seen == [fit.number for fit in user.fits.history] == [1, 2, 3, 4]
     assert "2 × 2 block means; last step held out" in user.text()
     curves = user.figure().source.data
     assert len(set(curves["colour"])) == 4
