@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from explorer.analysis import other_winds
 from explorer.analysis.prepare import prepare
+from explorer.analysis.request import Preparation, Request
 from explorer.analysis.size import SizeCheck, check_size
 from explorer.plots.field import MapField
 from explorer.sources.companions import Companion, find_companions
@@ -21,14 +22,12 @@ from kernels.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from explorer.analysis.request import Request
     from explorer.sources.description import AssignedRole, ValueRange, VariableInfo
     from explorer.sources.folder import DataFolder
 
 # Enough for a million wind vectors on two levels. A larger selection is counted but not read.
 MAX_PREVIEWED_VALUES = 2_500_000
-# The first selection of a grid has room for a map of motion, and for block means.
-FIRST_VALUES = 5000
+ROOMY_VALUES = 5000
 _MOST_OPEN = 3
 
 
@@ -81,9 +80,7 @@ def describe(
 ) -> tuple[Selection, OnOffer]:
     """The selection made whole, and what else there is. `earlier` had other variables."""
     if not selection.variables:
-        selection = source.default_selection(max_values=FIRST_VALUES)
-        if not source.size(selection).gridded:
-            selection = source.default_selection()
+        selection = _first_selection(source)
     elif earlier:
         selection = _following_variables(source, selection, earlier)
     first = selection.variables[0] if selection.variables[0] in source.variables else None
@@ -101,6 +98,16 @@ def describe(
         gridded=gridded,
         synthetic=source.synthetic,
     )
+
+
+def _first_selection(source: Source) -> Selection:
+    """The usual one, or a larger box if that leaves a grid no room for block means."""
+    selection = source.default_selection()
+    with contextlib.suppress(InputError):
+        cut = selection.bbox and source.size(selection).gridded
+        if cut and prepare(source.select(selection), Preparation(coarsen="auto")).coarsen == 1:
+            return source.default_selection(max_values=ROOMY_VALUES)
+    return selection
 
 
 def _following_variables(source: Source, selection: Selection, before: Selection) -> Selection:
