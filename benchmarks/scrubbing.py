@@ -42,7 +42,7 @@ def write_globe(path: Path) -> None:
 
 
 def step_milliseconds(page: Any, steps: np.ndarray) -> float:
-    """The median. No step is shown twice in a run, so each is read from the file."""
+    """The median. Only the next step is read ahead, so a jump waits for the file."""
     settled(page)
     page.wait_for_timeout(1500)
     canvas = shown(page, "map").locator("canvas").first
@@ -60,15 +60,18 @@ def measure() -> list[Row]:
         baseline = slider_row(page).value
         page.goto(f"{server.url}?s=view:fit,data.files:globe.nc4,v:2")
         drawn(page, "map")
-        steps = np.random.default_rng(0).permutation(np.arange(1, STEPS))
-        times = {"the whole globe": step_milliseconds(page, steps[::2])}
+        jumps = np.random.default_rng(0).permutation(np.arange(0, STEPS - 4, 2))
+        times = {
+            "the next step": step_milliseconds(page, np.arange(1, STEPS - 1)),
+            "a jump to any step": step_milliseconds(page, jumps),
+        }
         for _ in range(4):
             press(page, "Zoom in")
-        times["zoomed in 8 times"] = step_milliseconds(page, steps[1::2])
+        times["a jump, zoomed in 8 times"] = step_milliseconds(page, jumps + 1)
         browser.close()
     return [
         Row(
-            f"A step of the large map to new pixels, 576 × 361 with wind, {view}",
+            f"Large map to new pixels, 576 × 361 with wind: {view}",
             "a Figure 1 redraw",
             value,
             baseline,

@@ -88,7 +88,7 @@ class MapField:
         # The wind of a simulated field is a sample of velocities, with no place on the map.
         has_wind = "wind_u" in dataset and dataset.attrs.get("physical")
         values, *wind = (
-            dataset[each].values[variable].reshape(shape)
+            dataset[each].values[variable].reshape(shape).astype(np.float32)
             for each in ((name, "wind_u", "wind_v") if has_wind else (name,))
         )
         label, units = (str(dataset[each].values[variable]) for each in ("variable", "units"))

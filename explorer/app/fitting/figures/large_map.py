@@ -179,8 +179,21 @@ class LargeMap(PlateView):
                     self._draw(sight, outcome)
             if reader is not self._reader or sight != self.sight:
                 self._catch_up()
+            elif before and abs(sight.step - before.sight.step) == 1:
+                self._read_ahead(reader, 2 * sight.step - before.sight.step)
 
         self.store.background(partial(reader.frame, sight, before), ended, ended)
+
+    def _read_ahead(self, reader: MapReader, step: int) -> None:
+        """Play and the arrow keys go step by step, so the next is read while this one paints."""
+
+        def ended(_: object) -> None:
+            self._reading = False
+            self._catch_up()
+
+        if step in range(len(reader.record.stamps)):
+            self._reading = True
+            self.store.background(partial(reader.read, step), ended, ended)
 
     def _draw(self, sight: Sight, outcome: MapFrame | BaseException) -> None:
         assert self._reader is not None

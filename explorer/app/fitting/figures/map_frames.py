@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 # More is drawn than is in view, so that a pan or a zoom out does not start on a blank.
 _MARGIN = 1.5
 _ARROW_SPACING = 34
+_STEPS_KEPT = 3
 
 
 @dataclass(frozen=True)
@@ -85,9 +87,10 @@ class MapReader:
 
     def __init__(self, record: MapRecord, step: int) -> None:
         self.record, self._first = record, step
+        self.read = lru_cache(_STEPS_KEPT)(record.read)
 
     def open(self) -> None:
-        self.field = self.record.read(self._first)
+        self.field = self.read(self._first)
         fields, last = [self.field], max(len(self.record.stamps) - 1, 0)
         for step in {0, last // 2, last} - {self._first}:
             with suppress(InputError):
@@ -134,10 +137,7 @@ class MapReader:
         return {layer: {name: [] for name in names} for layer, names in columns.items()}
 
     def frame(self, sight: Sight, before: MapFrame | None) -> MapFrame:
-        if before and before.sight.step == sight.step:
-            field = before.field
-        else:
-            field = self.field if sight.step == self._first else self.record.read(sight.step)
+        field = self.read(sight.step)
         arrows, layers = self.arrows(field, sight), self.nothing()
         window = arrows.window
         if raster := field.raster(window, max(sight.width, 600), max(sight.height, 400)):

@@ -103,6 +103,15 @@ def test_a_drag_skips_stale_steps_and_a_damaged_one_is_blank_and_says_why():
     assert (view.frame.problem, step_shown(view)) == ("", 8)
 
 
+def test_going_step_by_step_reads_one_ahead_and_each_once():
+    view, reads = LargeMap(Store()), []
+    view.show(record(reads=reads))
+    reads.clear()
+    for step in (1, 2, 3):
+        look(view, step=step)
+        assert (step_shown(view), reads) == (step, list(range(1, step + 2)))
+
+
 @pytest.mark.parametrize("stamps", [[], ["0"]])
 def test_stations_with_one_step_or_none_are_dots(stamps):
     x, values = np.array([0.0, 3, 9]), np.array([1, np.nan, 5])
