@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.page import _TIME_A_MOVE, slider_row
 from benchmarks.report import Row, markdown
-from tests.support.browser import OWN_SERVE, launch, serving, settled
+from tests.support.browser import OWN_SERVE, PATIENCE_MS, launch, serving, settled
 from tests.support.fitting_page import drawn, press, shown
 
 STEPS = 24
@@ -55,6 +55,7 @@ def measure() -> list[Row]:
         write_globe(server.data_dir / "globe.nc4")
         browser = launch(playwright)
         page = browser.new_page(viewport={"width": 1366, "height": 768})
+        page.set_default_timeout(PATIENCE_MS)
         page.goto(server.url)
         settled(page)
         baseline = slider_row(page).value
