@@ -70,17 +70,11 @@ def map_axes(region: Space) -> np.ndarray:
     """(site, 2, 2): the km east and north (rows) in one km of the map's x and y (columns)."""
     assert region.mapping and region.kilometres
     x, y = region.sites()
-    half = 0.5 / region.kilometres
-
-    def on_sphere(dx: float, dy: float) -> np.ndarray:
-        metres = 1000 * (region.kilometres or 1)
-        return _unit_vectors(*unprojected(region.mapping or {}, x + dx, y + dy, metres))
-
-    along = [
-        on_sphere(half, 0) - on_sphere(-half, 0),
-        on_sphere(0, half) - on_sphere(0, -half),
-    ]
-    return EARTH_RADIUS_KM * _east_and_north(on_sphere(0, 0), along)
+    # The site, and half a kilometre to each side of it.
+    dx, dy = 0.5 / region.kilometres * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])[..., None]
+    degrees = unprojected(region.mapping, x + dx, y + dy, 1000 * region.kilometres)
+    here, right, left, up, down = _unit_vectors(*degrees)
+    return EARTH_RADIUS_KM * _east_and_north(here, [right - left, up - down])
 
 
 def grid_axes(sites: Space) -> np.ndarray:

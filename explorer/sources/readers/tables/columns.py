@@ -10,7 +10,13 @@ import numpy as np
 import pandas as pd
 
 from explorer.sources import size_limits
-from explorer.sources.readers.tables.headings import Heading, clean, heading_score, read_heading
+from explorer.sources.readers.tables.headings import (
+    Heading,
+    clean,
+    heading_score,
+    hint_of,
+    read_heading,
+)
 from explorer.sources.wording import shorten
 from kernels.errors import InputError
 
@@ -107,6 +113,8 @@ def without_site_rows(rows: list[Row]) -> tuple[list[Row], dict[str, list[str]]]
     """Takes out rows such as "Latitude,,50.1,,50.4", which place the columns below them."""
     found: dict[str, Row] = {}
     for row in rows[:30]:
+        if hint_of(row[1][0].strip("#: ")) not in ("station", "lon", "lat"):
+            continue
         heading, rest = read_heading(row[1][0].strip("#: ")), list(filter(None, row[1][1:]))
         numeric = rest and all(re.match(r"\s*[-+−]?[.,]?\d", cell) for cell in rest)
         if heading.exact and (

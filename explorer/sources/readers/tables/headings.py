@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from explorer.sources.coordinates.axes import role_of, words_of
 
@@ -102,8 +103,18 @@ def _hint_in(words: list[str], unit: str) -> str | None:
     return next(found, None)
 
 
+def hint_of(cell: str) -> str | None:
+    """Quick for cells of data, since each of the first rows is tried as the header."""
+    return None if len(cell) >= 60 or re.match(r"\W*\d", cell) else _hint_of(cell)
+
+
+@lru_cache(maxsize=2048)
+def _hint_of(cell: str) -> str | None:
+    return read_heading(cell).hint
+
+
 def heading_score(row: list[str]) -> int:
     """How many of a table's coordinates this row would name, were it the header."""
-    hints = {read_heading(cell).hint for cell in row[:300] if len(cell) < 60}
+    hints = set(map(hint_of, row[:300]))
     placed = {"lon", "lat"} <= hints or {"x", "y"} <= hints
     return 2 * placed + bool(hints & _TIME_HINTS) + ("station" in hints)

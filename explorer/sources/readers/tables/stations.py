@@ -78,6 +78,9 @@ def _not_on_earth(sites: Space, columns: tuple[Column, Column], origin: str) -> 
 def _one_position_each(sites: Space, station: Column, notes: list[str]) -> Space:
     """A station's usual position, for its rows that have none or one that differs a little."""
     codes, names = station.distinct
+    first = np.unique(codes, return_index=True)[1][codes]
+    if np.array_equal(sites.x, sites.x[first]) and np.array_equal(sites.y, sites.y[first]):
+        return sites
     rows = pd.DataFrame({"code": codes, "x": sites.x, "y": sites.y})
     counted = rows.dropna().value_counts().index.to_frame(index=False)
     usual = counted.drop_duplicates("code").set_index("code").reindex(range(len(names)))
