@@ -43,7 +43,9 @@ def _nearby(model: Model, scales: Scales) -> list[Model]:
         for axis, distance in _OFFSETS
     ]
     mirrored = [model.replace(sigma_v=other) for other in _other_dependences(model, rounder)]
-    return [*moved[:2], *mirrored[:1], *moved[2:4], *mirrored[1:], *moved[4:]]
+    # Across streaks that repeat, motion one way looks much like motion the other.
+    backwards = model.replace(mu_v=-mu, sigma_v=rounder)
+    return [*moved[:2], *mirrored[:1], *moved[2:4], *mirrored[1:], *moved[4:], backwards]
 
 
 def _other_dependences(model: Model, sigma: np.ndarray) -> list[np.ndarray]:

@@ -18,8 +18,8 @@ MAX_ITERATIONS = 80
 _RESTART_ROUNDS = 3
 # How many restarts take each step of their race.
 _RESTART_PLACES = (6, 4, 4, 2, 2, 2, 2, 2)
-# A restart that begins this far below the best, for each value, lies on no rival hill.
-_HOPELESS = 0.3
+# A restart that begins this far below the best lies on no rival hill.
+_HOPELESS = 1500.0
 # A guide can rank two maxima wrongly by about this much.
 _GUIDE_DOUBT = 4.0
 
@@ -119,7 +119,7 @@ class Summits:
             before = self.best
             if not any(entry.field == "mu_v" for entry in self._first.free):
                 return
-            floor = before.loglik - _HOPELESS * self._likelihood.n
+            floor = before.loglik - _HOPELESS
             self.race(nearby_starts(before.model, self._first)[:count], _RESTART_PLACES, floor)
             if self.best.loglik < before.loglik + 1:
                 break

@@ -21,8 +21,11 @@ def test_the_likelihood_and_wind_at_the_reference_model(case, tmp_path):
     assert found["loglik"] == pytest.approx(case["reml"], abs=0.05)
     assert found["wind"]["mean_ms"] == pytest.approx(case["wind_mean_ms"], abs=0.002)
     assert found["wind"]["sd_ms"] == pytest.approx(case["wind_sd_ms"], abs=0.002)
-    # Without decay, fading is booked as spread of the velocity.
-    assert found["wind"]["verdict"] == ("agrees" if "--decay" in case["options"] else "too_wide")
+    # Without decay, fading is booked as spread. ERA5's lower level is fitted a third too slow.
+    decay, verdict = "--decay" in case["options"], found["wind"]["verdict"]
+    assert (max(found["wind"]["spread_ratio"]) < 1.5) == decay
+    one_level = "agrees" if decay else "too_wide"
+    assert verdict == ("partly" if "--level" in case["selection"] else one_level)
 
 
 def test_the_fit_reaches_the_best_known_likelihood(case):
