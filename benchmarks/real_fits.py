@@ -67,12 +67,14 @@ def our_forecast(model: dict, values: np.ndarray, sites: np.ndarray) -> np.ndarr
 def peer_forecast(values: np.ndarray, sites: np.ndarray) -> tuple[np.ndarray, float]:
     """The same for one variable, and the seconds that the fit took.
 
-    GPBoost's space-time Matérn, with a plane, a nugget and 30 neighbours. It takes the likelier
-    of two smoothnesses, and only that fit is timed.
+    GPBoost's space-time Matérn, with a plane, a nugget and 20 neighbours. It takes the likelier
+    of two smoothnesses, and only that fit is timed. It starts with a step as long as a cell and
+    ranges of several cells: from its own start it can end with no correlation in time.
     """
     steps = np.repeat(np.arange(len(values)), len(sites))
-    places = np.column_stack([steps, np.tile((sites - sites.mean(0)) / 100, (len(values), 1))])
-    plane, past = np.column_stack([np.ones(steps.size), places[:, 1:]]), steps < steps[-1]
+    xy = np.tile((sites - sites.mean(axis=0)) / 100, (len(values), 1))
+    places, first_guess = np.column_stack([0.2 * steps, xy]), np.array([0.01, 1, 1.5, 1.5])
+    plane, past = np.column_stack([np.ones(steps.size), xy]), steps < steps[-1]
     centre, size, fits = values[:-1].mean(), values[:-1].std(), []
     for smoothness in (1.5, 2.5):
         start = time.perf_counter()
@@ -81,12 +83,16 @@ def peer_forecast(values: np.ndarray, sites: np.ndarray) -> tuple[np.ndarray, fl
             cov_function="matern_space_time",
             cov_fct_shape=smoothness,
             gp_approx="vecchia",
-            num_neighbors=30,
+            num_neighbors=20,
         )
-        model.fit(y=(values.ravel()[past] - centre) / size, X=plane[past])
+        model.fit(
+            y=(values.ravel()[past] - centre) / size,
+            X=plane[past],
+            params={"init_cov_pars": first_guess},
+        )
         fits.append((model.get_current_neg_log_likelihood(), time.perf_counter() - start, model))
     _, seconds, model = min(fits, key=lambda fit: fit[0])
-    model.set_prediction_data(num_neighbors_pred=200)
+    model.set_prediction_data(num_neighbors_pred=100)
     found = model.predict(gp_coords_pred=places[~past], X_pred=plane[~past])
     return centre + size * found["mu"], seconds
 
