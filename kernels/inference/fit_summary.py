@@ -50,13 +50,13 @@ def summarise_fit(problem: Problem, ascent: Ascent, free: list[Parameter]) -> Fi
     result = _scored(problem, model, point, len(free), estimates)
     if model.velocity_law() is not None:
         mean_se, sd_se = uncertainty.standard_errors(_velocity_moments).reshape(2, -1)
-        unresolved = _moved_by(model, standing).reshape(-1, 2).any(axis=1)
+        unresolved = [bool(pair.any()) for pair in _moved_by(model, standing).reshape(-1, 2)]
         mean_se[np.repeat(unresolved, 2)] = np.nan
         result = dataclasses.replace(
             result,
             velocity_mean_se=mean_se,
             velocity_sd_se=sd_se,
-            unresolved=tuple(unresolved.tolist()),
+            unresolved=tuple(unresolved),
         )
     return dataclasses.replace(
         result,

@@ -7,13 +7,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 
-def product(a: np.ndarray, b: np.ndarray, subtract_from: np.ndarray | None = None) -> np.ndarray:
-    """a @ b; or that subtracted, in place, from a column-major array."""
+def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     flags = {"trans_a": not a.flags.f_contiguous, "trans_b": not b.flags.f_contiguous}
-    a, b = (a.T if flags["trans_a"] else a), (b.T if flags["trans_b"] else b)
-    if subtract_from is None:
-        return blas.dgemm(1.0, a, b, **flags)
-    return blas.dgemm(-1.0, a, b, 1.0, subtract_from, overwrite_c=True, **flags)
+    return blas.dgemm(1.0, a.T if flags["trans_a"] else a, b.T if flags["trans_b"] else b, **flags)
 
 
 def cholesky(matrix: np.ndarray, overwrite: bool = False) -> np.ndarray:

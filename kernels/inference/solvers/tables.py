@@ -1,16 +1,15 @@
-"""Σ and its derivatives on a grid, as one table of lags per pair of slices."""
+"""The derivatives of a dense Σ on a grid, as one table of lags per pair of slices."""
 
 import numpy as np
 from scipy import fft
 
-from kernels.compiled.transport import Runs, lag_tables
+from kernels.compiled.transport import Runs
 from kernels.inference.optimise.coordinates import Jacobian
 from kernels.layout import Grid, Layout
-from kernels.models import Model
 
 
 class LagTables:
-    """Tables have shape (..., pair, lag in x, lag in y), with the nugget in place."""
+    """Tables have shape (parameter, pair, lag in x, lag in y), with the nugget in place."""
 
     def __init__(self, layout: Layout, grid: Grid, stationary: bool) -> None:
         self.layout, self.grid = layout, grid
@@ -18,20 +17,13 @@ class LagTables:
         self.pairs, self.pair_of = layout.pairs(every[:, None], every, stationary)
         self.padded = tuple(fft.next_fast_len(size, real=True) for size in grid.lag_shape)
 
-    def _with_nugget(self, flat: np.ndarray, nugget: np.ndarray) -> np.ndarray:
-        tables = flat.reshape(*nugget.shape[:-1], len(self.pairs), self.grid.n_lags)
-        own = np.unique(np.diag(self.pair_of))
-        tables[..., own, self.grid.n_lags // 2] += nugget[..., self.pairs.i[own]]
-        return tables.reshape(*tables.shape[:-1], *self.grid.lag_shape)
-
-    def values(self, model: Model) -> np.ndarray:
-        tables = lag_tables(model.terms(*self.pairs.arguments), self.grid.lags())
-        return self._with_nugget(tables, model.nugget)
-
     def derivatives(self, jacobian: Jacobian) -> np.ndarray:
         runs = Runs.product(len(self.pairs), self.grid.lags())
-        _, derivatives = jacobian.evaluator(self.pairs).values_and_derivatives(runs)
-        return self._with_nugget(derivatives, jacobian.nugget)
+        _, flat = jacobian.evaluator(self.pairs).values_and_derivatives(runs)
+        tables = flat.reshape(len(jacobian), len(self.pairs), self.grid.n_lags)
+        own = np.unique(np.diag(self.pair_of))
+        tables[:, own, self.grid.n_lags // 2] += jacobian.nugget[:, self.pairs.i[own]]
+        return tables.reshape(*tables.shape[:-1], *self.grid.lag_shape)
 
     def multiply(self, tables: np.ndarray, vector: np.ndarray) -> np.ndarray:
         """Each of the Q matrices that the tables describe, times a vector; shape (n, Q)."""

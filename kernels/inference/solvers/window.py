@@ -81,8 +81,8 @@ class Window:
 
         def cross_spectra(part: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
             columns, weights = part
-            fields = columns.reshape(rows, width, n_slices, -1).transpose(1, 2, 0, 3)
-            fields, count = fields.reshape(width, -1), columns.shape[1]
+            by_cell = columns.reshape(rows, width, n_slices, -1).transpose(1, 2, 0, 3)
+            fields, count = by_cell.reshape(width, -1), columns.shape[1]
             sums = np.empty((rows, width, 2 * n_slices, 2 * n_slices))
             step = max(2, _ENTRIES_AT_ONCE // (2 * fields.shape[1]))
             for some in (slice(first, first + step) for first in range(0, width, step)):
