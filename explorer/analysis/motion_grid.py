@@ -52,7 +52,7 @@ def map_layout(dataset: xr.Dataset) -> MapLayout:
     unit = "km" if dataset.attrs.get("physical") else "1"
     attrs = [_AXES.get(name, {"axis": name.upper(), "units": unit}) for name in names]
     (ys, rows), (xs, columns) = (np.unique(axis, return_inverse=True) for axis in (y, x))
-    coords: dict[str, Any]
+    places: list[tuple[Any, np.ndarray]]
     if "row" in dataset.coords:
         dims = ("row", "column")
         rows, columns = (dataset[name].values - dataset[name].values.min() for name in dims)
