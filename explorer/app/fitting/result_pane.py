@@ -58,18 +58,18 @@ class ResultPane:
         self._headline = markup.pane("fit-headline", _INTRODUCTION)
         self._velocities = markup.pane("fit-velocities")
         self._motion_words = markup.pane("motion-summary")
-        self._details = markup.pane("fit-details")
+        self._parameters, self._details = markup.pane("fit-parameters"), markup.pane("fit-details")
         stretch = {"sizing_mode": "stretch_width"}
         self._remedies = Controls(store, "column", css_classes=["remedies"], **stretch)
         self._actions = Controls(store, **stretch)
         self._list = Controls(store, "list", css_classes=["fit-list"], **stretch)
         words = [self._progress, self._failure, self._headline, self._remedies, self._list]
-        words += [self._velocities, self._actions]
+        words += [self._velocities, self._parameters, self._actions]
         card = pn.Column(*words, styles=flexible(320) | {"gap": "6px"})
         self._motion_box = pn.Column(
-            self._motion_map, self._motion_words, self._level_skill, styles=flexible(330, 10)
+            self._motion_map, self._motion_words, self._level_skill, styles=flexible(300, 10)
         )
-        figure_box = pn.Column(self.figure, self._details, styles=flexible(330, 10))
+        figure_box = pn.Column(self.figure, self._details, styles=flexible(300, 10))
         figures = wrapping(self._motion_box, figure_box, gap=14, styles=flexible(420, 100))
         self.layout = wrapping(card, figures, gap=18)
 
@@ -89,8 +89,9 @@ class ResultPane:
             self._described = fitted
             self._headline.object = result_text.headline(fitted) if fitted else _INTRODUCTION
             self._velocities.object = result_text.velocities(fitted) if fitted else ""
+            self._parameters.object = result_text.parameters(fitted) if fitted else ""
             self._details.object = result_text.details(fitted) if fitted else ""
-        for pane in (self._progress, self._failure, self._velocities):
+        for pane in (self._progress, self._failure, self._velocities, self._parameters):
             pane.visible = bool(pane.object)
         self._headline.visible = bool(fitted or not (activity or self._in_a_lesson_on_data))
         self._remedies.show(self._next_steps(fitted) if fitted else ())

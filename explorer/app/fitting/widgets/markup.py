@@ -33,7 +33,8 @@ td b { color: var(--accent); font-weight: 700; }
 svg { display: block; width: 100%; height: 70px; overflow: visible; }
 polyline { fill: none; stroke: var(--accent); stroke-width: 2; vector-effect: non-scaling-stroke; }
 .tight { font-size: 12.5px; }
-.tight th, .tight td { padding-left: 5px; }
+.tight td { padding-left: 5px; white-space: normal; overflow-wrap: normal; }
+.tight thead th + th { padding-left: 5px; }
 .tight th { white-space: nowrap; }
 .roomy th, .roomy td { padding-top: 7px; padding-bottom: 7px; font-size: 14px; }
 .roomy tbody th { white-space: nowrap; }

@@ -77,28 +77,34 @@ def details(fitted: Fitted) -> Html:
             f"Held-out last step: MSE {score.mse:.3g} against {score.persistence_mse:.3g} for "
             f"persistence; the 95% intervals hold {score.coverage:.0%}."
         )
-    spatial = [e for e in result.estimates if _field(e) not in ("mu_v", "sigma_v")]
-    raw = [
-        [e.name, _estimate(e), *([number(_true_value(e, result, truth), ".3g")] if truth else [])]
-        for e in result.estimates
-    ]
+    raw = [[e.name, *_cells(e, fitted)] for e in result.estimates]
     raw += [
         [name, number(value, ".4g"), *["–"] * bool(truth)] for name, value in result.beta.items()
     ]
-    headers = ["Parameter", "Estimate ± s.e.", *(["Truth"] if truth else [])]
-    named = [
-        [_plain_name(e, result), *cells[1:]]
-        for e, cells in zip(result.estimates, raw, strict=False)
-        if e in spatial
+    everything = tag("summary", "Every parameter, as in the file"), table(_headers(fitted), raw)
+    notes = map(muted, [*facts, *result.notes])
+    return joined([_checks(result, bool(truth)), *notes, tag("details", *everything)])
+
+
+def parameters(fitted: Fitted) -> Html:
+    """All but those of the velocities, by their plain names."""
+    rows = [
+        [_plain_name(estimate, fitted.result), *_cells(estimate, fitted)]
+        for estimate in fitted.result.estimates
+        if _field(estimate) not in ("mu_v", "sigma_v")
     ]
-    return joined(
-        [
-            _checks(result, bool(truth)),
-            table(headers, sorted(named, key=lambda row: not row[0].startswith("Correlation"))),
-            *map(muted, [*facts, *result.notes]),
-            tag("details", tag("summary", "Every parameter, as in the file"), table(headers, raw)),
-        ]
-    )
+    rows.sort(key=lambda row: not row[0].startswith("Correlation"))
+    return table(_headers(fitted), rows, "tight")
+
+
+def _headers(fitted: Fitted) -> list[str]:
+    return ["Parameter", "Estimate ± s.e.", *(["Truth"] if fitted.shown_data.truth else [])]
+
+
+def _cells(estimate: Estimate, fitted: Fitted) -> list[str]:
+    truth = fitted.shown_data.truth
+    true = [number(_true_value(estimate, fitted.result, truth), ".3g")] if truth else []
+    return [_estimate(estimate), *true]
 
 
 def velocities(fitted: Fitted) -> Html:
@@ -121,7 +127,7 @@ def velocities(fitted: Fitted) -> Html:
         for offset, side in enumerate(("east", "north")):
             row = [f"{title} {side}"]
             for component in range(offset, 2 * count, 2):
-                row.append(fit.text(name, component).replace("-", "−"))
+                row.append(fit.text(name, component).replace("-", "−").replace("± ", "±\xa0"))
                 row += [number(getattr(other, name)[component], spec)] if other else []
             rows.append(row)
     return table(headers, rows, "tight")

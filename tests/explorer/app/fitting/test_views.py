@@ -216,7 +216,7 @@ def test_the_simulated_field_is_fitted_beside_its_truth_and_can_be_reproduced(
     result = user.run().result
     assert user.ellipses() == ["Truth", "M2, closed form"]
     assert result.model.to_dict()["rho"] == pytest.approx(0.6, abs=0.15)
-    assert ">0.6</td>" in result_text.details(user.fits.fitted)
+    assert ">0.6</td>" in result_text.parameters(user.fits.fitted)
     assert request_for(order, user.store.sliders).dataset.sizes["site"] == 13 * 13
 
     monkeypatch.chdir(tmp_path)
