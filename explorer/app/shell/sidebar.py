@@ -71,6 +71,7 @@ class Sidebar(Component):
 
     def receive_lesson(self, place: dict[str, Any]) -> None:
         if not place["name"]:
+            self._store.sliders_wanted = True  # or a data tab would fold the list away
             self._store.jump(self._store.scene.changed(lesson="", step=1, choice=0))
             return
         scene = self._store.scene.changed(

@@ -4,6 +4,7 @@ import sys
 from explorer.app.shell.page import open_page
 from explorer.app.shell.scene import OPENING
 from explorer.app.shell.toolbar import differences
+from explorer.app.shell.view import View
 from explorer.app.sliders.state import Sliders
 
 
@@ -43,6 +44,16 @@ def test_the_data_choice_stays_in_the_address_through_a_preset():
     frame = open_page({"s": [b"data.sample:jet,v:2"]})
     frame.sidebar.receive_preset("1b")
     assert frame.sidebar.address == "dependence:0.0,data.sample:jet,v:2"
+
+
+def test_the_list_of_lessons_stays_in_sight_on_a_tab_that_folds_the_side_panel():
+    assert not open_page({"s": [b"view:fit,v:2"]}).has_sidebar
+    frame = open_page({"s": [b"view:fit,lesson:4-wrong-model,v:2"]})
+    frame._store.views["fit"] = View(frame._store)
+    frame._store.views["fit"].__panel__ = lambda: "A stand-in, which reads no data."
+    frame.sidebar.receive_lesson({"name": ""})
+    assert frame.has_sidebar
+    assert "lessons" in frame.sidebar.lesson
 
 
 def test_the_pin_says_what_has_changed():
