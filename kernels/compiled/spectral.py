@@ -183,7 +183,7 @@ def _add_transforms(
             half = np.sqrt(2 * room / steepness) + slant
             first = np.int64(min(max((middle - half) / y_step + 0.999, 0.0), 1.0 * height))
             stop = np.int64(min(max((middle + half) / y_step + 1, 0.0), 1.0 * height))
-            top = max(top, int(stop))
+            top = int(stop) if stop > top else top
             across, farthest = -0.5 * thickness * x * x, half + slant + y_step
             deepest = thickness * max(low * low, high * high) + steepness * farthest * farthest
             if stop - first > 2 and 0.5 * deepest < _SAFE_EXPONENT:

@@ -52,7 +52,7 @@ def local_motion(
     for rows, columns, block, taper in _tiles(values, aspect, periodic):
         at = np.ix_(rows, columns)
         narrowed = _block_means(aspect[rows, None], (block[0], 1))[:, 0] * block[1] / block[0]
-        found = tile_motion(_block_means(values[:, *at], block), narrowed)
+        found = tile_motion(_block_means(values[:, rows[:, None], columns], block), narrowed)
         if found is None:
             continue
         to_cells = np.array([block[1] / np.median(narrowed), block[0]])
@@ -111,8 +111,8 @@ def _stretches(length: int, block: int, periodic: bool) -> Iterator[tuple[np.nda
 
 def _equivalent_shift(values: np.ndarray, aspect: float) -> float:
     """The distance, in rows, over which the field changes as much as it does in one step."""
-    values = values[:: max(1, len(values) // 8)], values[1 :: max(1, len(values) // 8)]
-    first, second = values[0][: len(values[1])], values[1]
+    every = max(1, len(values) // 8)
+    first, second = values[:-1:every], values[1::every]
     in_a_step = _usual_change(first, second)
     shift = 1
     while 2 * shift < min(first.shape[1], first.shape[2] * aspect) / 2:

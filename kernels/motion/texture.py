@@ -94,9 +94,10 @@ def fit_texture(products: np.ndarray, aspect: float, velocities: np.ndarray) -> 
     fleeting = Texture(0, 0, _FIRST_STRETCHES.real, _FIRST_STRETCHES.imag, spread=0.0)
     scan = log_likelihoods(products, lag_tables(fleeting, aspect)).mean(axis=0)
     stretch = _FIRST_STRETCHES[scan.argmax()]
-    moving = Texture(*velocities.T, stretch.real, stretch.imag)
+    moving = Texture(velocities[:, 0], velocities[:, 1], stretch.real, stretch.imag)
     scan = log_likelihoods(products, lag_tables(moving, aspect)).mean(axis=0)
-    best = np.array(Texture(*velocities[scan.argmax()], stretch.real, stretch.imag))
+    east, north = velocities[scan.argmax()]
+    best = np.array(moving._replace(east=east, north=north))
     for _ in range(_ITERATIONS):
         nearby = each(np.vstack([best, best + _DIFFERENCE * np.eye(len(best))]))
         scores = (nearby[:, 1:] - nearby[:, :1]) / _DIFFERENCE

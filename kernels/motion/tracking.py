@@ -36,7 +36,7 @@ def track(maps: np.ndarray, present: np.ndarray, start: np.ndarray, grid: Waves)
     known[:, [0, -1]] = known[:, :, [0, -1]] = 0
     splines = np.array([ndimage.spline_filter(each, mode="nearest") for each in maps])
     width, cells = grid.usual_aspect, np.indices(grid.shape).astype(float)
-    waves = grid.at(*cells.reshape(2, -1), _WAVES).reshape(*grid.shape, 2, -1)
+    waves = grid.at(cells[0].ravel(), cells[1].ravel(), _WAVES).reshape(*grid.shape, 2, -1)
     # The waves are smooth, so the curvature is gathered onto every second cell.
     nodes = np.ascontiguousarray(waves[::2, ::2])
     flat = nodes.reshape(-1, nodes.shape[-1])

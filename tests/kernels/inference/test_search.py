@@ -1,5 +1,7 @@
 """Cases that need each part of the search, and what must not lead it astray."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -31,6 +33,15 @@ def test_restarts_without_a_guide_reach_a_maximum_that_the_starts_miss(real_data
     found = kernels.fit(observations).loglik
     monkeypatch.setattr(summits, "nearby_starts", lambda *_: [])
     assert found > kernels.fit(observations).loglik + 2
+
+
+def test_a_reversed_restart_finds_which_way_streaks_move():
+    """Synthetic streaks that move north at 3 m/s. A mirror maximum lies 97 units lower."""
+    with xr.open_dataset(Path(__file__).with_name("streaks.nc")) as data:
+        values = data["streaks"].values.astype(float)
+    sites = grid_sites(16, 16, 25.0)
+    found = kernels.fit(Observations.from_arrays(values.reshape(1, 5, -1), sites, range(5)))
+    assert found.model.mu_v[0, 1] / 3.6 == pytest.approx(3, abs=0.2)
 
 
 def test_the_standing_start_finds_the_spike_at_zero(monkeypatch):
