@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from kernels.errors import InputError
+from kernels.inference.threads import blas_threads
 from kernels.motion.patches import SIDE, STEPS
 from kernels.motion.tile import tile_motion
 
@@ -52,7 +53,8 @@ def local_motion(
     for rows, columns, block, taper in _tiles(values, aspect, periodic):
         at = np.ix_(rows, columns)
         narrowed = _block_means(aspect[rows, None], (block[0], 1))[:, 0] * block[1] / block[0]
-        found = tile_motion(_block_means(values[:, rows[:, None], columns], block), narrowed)
+        with blas_threads(wanted=False):
+            found = tile_motion(_block_means(values[:, rows[:, None], columns], block), narrowed)
         if found is None:
             continue
         to_cells = np.array([block[1] / np.median(narrowed), block[0]])
