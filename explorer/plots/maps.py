@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 STEPS_IN_A_ROW = 6
 BOX_COLOUR = "#e8261c"
-_PALE_COAST = "#d5dbe3"
+PALE_COAST = "#d5dbe3"
 LARGE_SIZE = (640, 520)
 # Pixels of a picture for each of its frame, so that it is sharp in print.
 _SHARPNESS = 2
@@ -33,7 +33,7 @@ _SHARPNESS = 2
 
 def haloed(lines: np.ndarray, colour: str, width: float, name: str) -> list[Any]:
     """A line that shows on every colour of a map."""
-    halo = colours.INK if colour in (colours.HALO, _PALE_COAST) else colours.HALO
+    halo = colours.INK if colour in (colours.HALO, PALE_COAST) else colours.HALO
     return [
         marks.line(lines, halo, width + 1.3, alpha=0.55, name=name),
         marks.line(lines, colour, width, name=name),
@@ -42,7 +42,7 @@ def haloed(lines: np.ndarray, colour: str, width: float, name: str) -> list[Any]
 
 def coast(lines: np.ndarray, on_dark: bool) -> list[Any]:
     if on_dark:
-        return haloed(lines, _PALE_COAST, 0.85, "Coast")
+        return haloed(lines, PALE_COAST, 0.85, "Coast")
     return [marks.line(lines, "#6b7480", 0.8, name="Coast")]
 
 

@@ -105,7 +105,7 @@ def line(
         hv.Curve(tuple(np.asarray(points, float)), "x", "y", **_group(name)),
         color=colour,
         alpha=alpha,
-        bokeh={"line_width": width, "line_dash": list(pattern) or "solid", "line_join": "round"}
+        bokeh={"line_width": width, "line_dash": list(pattern) or "solid", "line_join": "bevel"}
         | _hooks(name),
         matplotlib={"linewidth": width * POINTS, "linestyle": dash},
     )

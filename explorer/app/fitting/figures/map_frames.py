@@ -13,7 +13,7 @@ import numpy as np
 
 from explorer.plots import captions, colours, maps, marks
 from explorer.plots.arrows import Arrows, strong_speed
-from explorer.plots.field import MOST_DOTS, MapField, Raster, Window
+from explorer.plots.field import MapField, Raster, Window
 from explorer.plots.marks import Hover, Scale
 from explorer.plots.plate import Plate, Subplot
 from kernels.errors import InputError
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _MARGIN = 1.5
 _ARROW_SPACING = 34
 _STEPS_KEPT = 3
+_SHADOW_COLOUR = "#2b3442"
 
 
 @dataclass(frozen=True)
@@ -113,9 +114,10 @@ class MapReader:
                 "Field",
                 on_picture,
             ),
-            *maps.coast(nowhere, on_dark=field.values.size > MOST_DOTS or field.values.ndim == 2),
+            marks.line(nowhere, _SHADOW_COLOUR, 1, alpha=0.75, name="Coast shadow"),
+            marks.line(nowhere, maps.PALE_COAST, 1, name="Coast"),
             marks.coloured_dots(one, one, one, size, self.scale, None, "Sites", on_dots),
-            *maps.haloed(nowhere, colours.HALO, 1.1, "Wind"),
+            *maps.haloed(nowhere, colours.HALO, 1.0, "Wind"),
             *maps.haloed(nowhere, maps.BOX_COLOUR, 2.2, "Box"),
         ]
         subplot = Subplot(layers, *maps.map_axes(field, field.extent), *maps.LARGE_SIZE, "", True)
@@ -154,6 +156,9 @@ class MapReader:
         if field.geographic and not (before and before.sight.window == sight.window):
             x, y = maps.coast_lines(field, window, _MARGIN * sight.width).astype(np.float32)
             layers["Coast"] = {"x": x, "y": y}
+            # A shadow, not a halo: a browser paints lines one pixel wide more quickly.
+            shift = np.float32(0.8 * arrows.pixel)
+            layers["Coast shadow"] = {"x": x + shift / field.squeeze, "y": y - shift}
         return MapFrame(sight, field, layers)
 
     def rescale(self, frame: MapFrame) -> Scale:
