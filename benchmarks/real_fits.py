@@ -4,7 +4,6 @@ LAGRANGIAN_TEST_DATA names the folder of real files.
 """
 
 import json
-import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +15,7 @@ import xarray as xr
 import kernels
 from benchmarks.fitting import REFERENCE, fit_command, lapack_seconds, ratio_row
 from benchmarks.report import Row
+from benchmarks.wind_sets import data_folder
 from explorer import api
 from explorer.analysis.spelling import flags
 from kernels.prediction.kriging import krige
@@ -28,12 +28,6 @@ DAYS = {"2020-01-01_pl": (500, 925), "2021-07-15_ml": (90, 120)}
 HOURS = (*range(5), *range(10, 17))
 KNOWN_WINDOW = {"levels": [850, 700], "bbox": (0, 49, 5.25, 55), "start": "2020-01-01T10:00"}
 KNOWN_BEST = {"closed": 51509.76, "gaussian with decay": 51223.99}
-
-
-def data_folder() -> Path:
-    if not Path(os.environ.get("LAGRANGIAN_TEST_DATA") or "missing").is_dir():
-        raise SystemExit("Set LAGRANGIAN_TEST_DATA to the folder of real files.")
-    return Path(os.environ["LAGRANGIAN_TEST_DATA"])
 
 
 def files_of(day: str) -> list[Path]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from explorer.plots import colours, marks
-from explorer.plots.field import MapField, Window
+from explorer.plots.field import MapField, Viewport
 
 # Tail, tip, one barb, tip, the other barb, and a break.
 _SHAFT = np.array([-0.5, 0.5, 0.5, 0.5, 0.5, np.nan])
@@ -22,7 +22,7 @@ class Arrows:
     """A map's arrows: `spacing` pixels apart, and that long at the speed `strong`."""
 
     field: MapField
-    window: Window
+    window: Viewport
     height: float  # of the window, in pixels
     spacing: float
     strong: float

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 MOST_DOTS = 4000
 
 
-class Window(NamedTuple):
+class Viewport(NamedTuple):
     """The part of the ground that is in view."""
 
     x: Span
@@ -36,17 +36,17 @@ class Window(NamedTuple):
     def holds(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return (x >= self.x[0]) & (x <= self.x[1]) & (y >= self.y[0]) & (y <= self.y[1])
 
-    def grown(self, across: float, up: float) -> Window:
+    def grown(self, across: float, up: float) -> Viewport:
         """So many times as wide and as high, about the same middle."""
         dx, dy = (across - 1) * self.width / 2, (up - 1) * self.height / 2
-        return Window((self.x[0] - dx, self.x[1] + dx), (self.y[0] - dy, self.y[1] + dy))
+        return Viewport((self.x[0] - dx, self.x[1] + dx), (self.y[0] - dy, self.y[1] + dy))
 
 
 class Raster(NamedTuple):
     """Even cells (y, x), south first, that fill `window`."""
 
     values: np.ndarray
-    window: Window
+    window: Viewport
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,14 +110,14 @@ class MapField:
         return np.tile(self.x, self.y.size), np.repeat(self.y, self.x.size)
 
     @cached_property
-    def extent(self) -> Window:
+    def extent(self) -> Viewport:
         if self.is_picture:
             x, y = _edges(self.x), _edges(self.y)
-            return Window((float(x[0]), float(x[-1])), (float(y[0]), float(y[-1])))
+            return Viewport((float(x[0]), float(x[-1])), (float(y[0]), float(y[-1])))
         spans = [(float(np.nanmin(a)), float(np.nanmax(a))) for a in self.sites]
         share = 0.1 if self.x.size < 200 else 0.03
         margin = share * max(high - low for low, high in spans) or 1.0
-        return Window(*((low - margin, high + margin) for low, high in spans))
+        return Viewport(*((low - margin, high + margin) for low, high in spans))
 
     @property
     def squeeze(self) -> float:
@@ -125,14 +125,14 @@ class MapField:
         middle = sum(self.extent.y) / 2
         return max(math.cos(math.radians(middle)), 0.2) if self.geographic else 1.0
 
-    def framed(self, window: Window | None = None) -> tuple[Window, float]:
+    def framed(self, window: Viewport | None = None) -> tuple[Viewport, float]:
         """The window, grown if it is a mere strip, and its true height over its width."""
         window = window or self.extent
         aspect = window.height / (window.width * self.squeeze)
         kept = float(np.clip(aspect, 0.3, 1.8))
         return window.grown(max(aspect / kept, 1), max(kept / aspect, 1)), kept
 
-    def raster(self, window: Window, width: int, height: int) -> Raster | None:
+    def raster(self, window: Viewport, width: int, height: int) -> Raster | None:
         """The cells in view, averaged if they outnumber these pixels. None if dots serve."""
         if self.x.ndim == 2 and np.isfinite(self.x + self.y).all():
             return self._shaded_mesh(window, width, height)
@@ -141,7 +141,7 @@ class MapField:
         x, y = _edges(self.x), _edges(self.y)
         columns, rows = _cells_within(x, window.x), _cells_within(y, window.y)
         values = self.values[rows, columns]
-        covered = Window(
+        covered = Viewport(
             (float(x[columns.start]), float(x[columns.stop])),
             (float(y[rows.start]), float(y[rows.stop])),
         )
@@ -158,7 +158,7 @@ class MapField:
             picture = canvas.quadmesh(cells, "x", "y", shading.mean_of("value"))
         return Raster(picture.to_numpy(), covered)
 
-    def _shaded_mesh(self, window: Window, width: int, height: int) -> Raster:
+    def _shaded_mesh(self, window: Viewport, width: int, height: int) -> Raster:
         import xarray as xr
 
         dims = ("row", "column")
@@ -167,14 +167,14 @@ class MapField:
         with shading.canvas(width, height, *window) as canvas:
             return Raster(canvas.quadmesh(cells, "x", "y", shading.mean_of("value")).values, window)
 
-    def _shaded_sites(self, window: Window, most: int) -> Raster | None:
+    def _shaded_sites(self, window: Viewport, most: int) -> Raster | None:
         x, y = self.sites
         seen = window.holds(x, y)
         if (count := int(seen.sum())) <= MOST_DOTS or not (np.ptp(x[seen]) and np.ptp(y[seen])):
             return None
         import pandas as pd
 
-        covered = Window(*((float(a[seen].min()), float(a[seen].max())) for a in (x, y)))
+        covered = Viewport(*((float(a[seen].min()), float(a[seen].max())) for a in (x, y)))
         # About three sites to a pixel, so that a turned grid leaves no holes.
         aspect = covered.height / (covered.width * self.squeeze)
         width = int(np.clip(math.sqrt(count / 3 / aspect), 2, most))
@@ -184,7 +184,7 @@ class MapField:
             picture = canvas.points(frame, "x", "y", shading.mean_of("value"))
         return Raster(picture.to_numpy(), covered)
 
-    def spaced_sites(self, window: Window, spacing: float) -> np.ndarray:
+    def spaced_sites(self, window: Viewport, spacing: float) -> np.ndarray:
         """Flat indices of sites in view that lie about `spacing` units of y apart."""
         across = spacing / self.squeeze
         if self.is_picture:

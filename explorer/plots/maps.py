@@ -13,7 +13,7 @@ import numpy as np
 from explorer.plots import captions, colours, marks
 from explorer.plots.arrows import Arrows, strong_speed
 from explorer.plots.cloud import MAX_DRAWN_VARIABLES
-from explorer.plots.field import MapField, Window, by_step
+from explorer.plots.field import MapField, Viewport, by_step
 from explorer.plots.marks import Hover, Scale
 from explorer.plots.plate import Axis, KeyEntry, Plate, Subplot
 from explorer.sources.bundled import coastlines
@@ -46,7 +46,7 @@ def coast(lines: np.ndarray, on_dark: bool) -> list[Any]:
     return [marks.line(lines, "#6b7480", 0.8, name="Coast")]
 
 
-def coast_lines(field: MapField, window: Window, width: float) -> np.ndarray:
+def coast_lines(field: MapField, window: Viewport, width: float) -> np.ndarray:
     """(x or y, point): once round the globe at most, and no finer than `width` pixels can show."""
     middle = sum(field.extent.x) / 2
     west, east = np.clip(window.x, middle - 180, middle + 180)
@@ -89,7 +89,7 @@ def hover_rows(field: MapField, of_picture: bool) -> list[tuple[str, str]]:
     return [(captions.quantity(field.label, field.units), value), *places]
 
 
-def map_axes(field: MapField, window: Window) -> tuple[Axis, Axis]:
+def map_axes(field: MapField, window: Viewport) -> tuple[Axis, Axis]:
     if field.geographic:
         return Axis(window.x, degrees="EW"), Axis(window.y, degrees="NS")
     x, y = (captions.quantity(name, field.ground_unit) for name in "xy")
@@ -102,7 +102,7 @@ def map_subplot(
     size: tuple[float, float],
     title: str = "",
     bar: str | None = None,
-    window: Window | None = None,
+    window: Viewport | None = None,
     readings: Mapping[str, np.ndarray] | None = None,
 ) -> Subplot:
     """The values and the coasts, within `size`. `readings` are further maps to show on hover."""
@@ -138,7 +138,7 @@ def over(subplot: Subplot, layers: Sequence[Any]) -> Subplot:
 
 
 def arrows_on(subplot: Subplot, field: MapField, spacing: float, strong: float) -> Arrows:
-    return Arrows(field, Window(subplot.x.span, subplot.y.span), subplot.height, spacing, strong)
+    return Arrows(field, Viewport(subplot.x.span, subplot.y.span), subplot.height, spacing, strong)
 
 
 def field_plate(
@@ -146,7 +146,7 @@ def field_plate(
     title: str,
     caption: str,
     scale: Scale | None = None,
-    window: Window | None = None,
+    window: Viewport | None = None,
     box: Box | None = None,
 ) -> Plate:
     """One large map, with its wind and a box."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from explorer.plots import captions, colours, marks
 from explorer.plots.cloud import MAX_DRAWN_VARIABLES, Cloud, shade
-from explorer.plots.field import Raster, Window
+from explorer.plots.field import Raster, Viewport
 from explorer.plots.laws import DrawnLaw, laws_of
 from explorer.plots.plate import Axis, KeyEntry, Plate, Subplot
 from explorer.sources.wording import shorten
@@ -197,7 +197,7 @@ def _backdrop(clouds: Clouds, x: int | None, y: int | None) -> list[Any]:
             layers.append(_point(cloud.limits.mean(axis=1), x, y, colour, name))
             continue
         if x is not None and y is not None:
-            window = Window(*(tuple(cloud.limits[k].tolist()) for k in (x, y)))
+            window = Viewport(*(tuple(cloud.limits[k].tolist()) for k in (x, y)))
             raster = Raster(cloud.image(x, y), window)
             layers.append(marks.veil(raster, colour, 0.75 if on_top else 1.0, name))
             continue

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Table:
+class SummaryTable:
     """Rows of plain values. `formats` has the format of each numeric column that is shown.
 
     `units` gives the unit of each kind of column, where its heading does not; "1" is a pure number.
@@ -51,8 +51,8 @@ class Summary:
     title: str
     status: list[str]
     findings: list[str]
-    tables: list[Table]
-    details: list[Table]
+    tables: list[SummaryTable]
+    details: list[SummaryTable]
     charts: list[Chart]
     command: str | None
 

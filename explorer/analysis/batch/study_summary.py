@@ -12,7 +12,7 @@ from explorer.analysis.batch import intervals
 from explorer.analysis.batch.charts import Boxes, Chart, numbers, on_one_scale
 from explorer.analysis.batch.intervals import Interval
 from explorer.analysis.batch.outcome import Figures, Outcome
-from explorer.analysis.batch.presentation import Summary, Table
+from explorer.analysis.batch.presentation import Summary, SummaryTable
 from explorer.analysis.batch.study import (
     EXPERIMENTS,
     SIZES,
@@ -67,7 +67,9 @@ def summarise(plan: StudyPlan, outcomes: dict[str, Outcome], status: list[str]) 
         claims += [*_shrinkage_claims(alike), *_forecast_claims(6, alike, "f", "d")]
 
     tables = [
-        Table("conclusions", "The paper's conclusions, with 95% intervals", claims, _CLAIM_FORMATS),
+        SummaryTable(
+            "conclusions", "The paper's conclusions, with 95% intervals", claims, _CLAIM_FORMATS
+        ),
         _forecasts([*apart, *alike]),
     ]
     return Summary(
@@ -279,7 +281,7 @@ def _shrinkage_claims(pairs: list[Pair]) -> Iterator[dict[str, Any]]:
         yield from _claim(5, words, intervals.difference(kept(first), kept(second)))
 
 
-def _forecasts(pairs: list[Pair]) -> Table:
+def _forecasts(pairs: list[Pair]) -> SummaryTable:
     def shown(values: np.ndarray) -> str | None:
         found = intervals.mean(values)
         return found and f"{found.estimate:.1f} ± {found.high - found.estimate:.1f}"
@@ -298,10 +300,12 @@ def _forecasts(pairs: list[Pair]) -> Table:
         }
         for (scenario, size), cell in sorted(cells.items())
     ]
-    return Table("forecasts", "M3's lead in forecasting, with 95% intervals", rows, {"|ρ|": "g"})
+    return SummaryTable(
+        "forecasts", "M3's lead in forecasting, with 95% intervals", rows, {"|ρ|": "g"}
+    )
 
 
-def _each_fit(plan: StudyPlan, fits: dict[str, Figures], errors: dict[str, str]) -> Table:
+def _each_fit(plan: StudyPlan, fits: dict[str, Figures], errors: dict[str, str]) -> SummaryTable:
     rows = []
     for key, (field, label) in plan.fits.items():
         row: dict[str, Any] = field._asdict() | {"fit": label, "error": errors.get(key)}
@@ -314,7 +318,7 @@ def _each_fit(plan: StudyPlan, fits: dict[str, Figures], errors: dict[str, str])
         if fit or key in errors:
             rows.append(row)
     units = {"length": "the side of the square", "time": "a step", "values": "1"}
-    return Table("fits", "Every fit", rows, units=units)
+    return SummaryTable("fits", "Every fit", rows, units=units)
 
 
 def _command(plan: StudyPlan) -> str | None:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from explorer.analysis.batch.outcome import Outcome, WindowMotion
-from explorer.analysis.batch.presentation import Table
+from explorer.analysis.batch.presentation import SummaryTable
 from explorer.analysis.batch.windows import COMPONENTS, WindowsPlan
 
 
-def each_window(plan: WindowsPlan, motions: dict[int, WindowMotion]) -> Table:
+def each_window(plan: WindowsPlan, motions: dict[int, WindowMotion]) -> SummaryTable:
     chosen, rows = set(plan.chosen()), []
     for index, window in enumerate(plan.windows):
         row = {
@@ -27,10 +27,12 @@ def each_window(plan: WindowsPlan, motions: dict[int, WindowMotion]) -> Table:
             row |= _by_variable(plan, "motion RMS error", motion.rms_error)
             row |= _by_variable(plan, "share of motion resolved", motion.resolved)
         rows.append(row)
-    return Table("windows", "Every window", rows, units={"wind and motion": plan.velocity_unit})
+    return SummaryTable(
+        "windows", "Every window", rows, units={"wind and motion": plan.velocity_unit}
+    )
 
 
-def each_fit(plan: WindowsPlan, outcomes: dict[str, Outcome]) -> Table:
+def each_fit(plan: WindowsPlan, outcomes: dict[str, Outcome]) -> SummaryTable:
     rows = []
     for key in (key for key in plan.fit_keys() if key in outcomes and not outcomes[key].motion):
         start, _, label = key.rpartition("/")
@@ -58,7 +60,7 @@ def each_fit(plan: WindowsPlan, outcomes: dict[str, Outcome]) -> Table:
         "velocity and speed_error": plan.velocity_unit,
         "direction_error": "degrees",
     }
-    return Table("fits", "Every fit", rows, units=units)
+    return SummaryTable("fits", "Every fit", rows, units=units)
 
 
 def _by_variable(plan: WindowsPlan, name: str, values: Any) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 from explorer.analysis.batch.charts import Boxes, Chart, median, numbers
 from explorer.analysis.batch.options import Windowing
 from explorer.analysis.batch.outcome import Figures, Outcome
-from explorer.analysis.batch.presentation import Summary, Table
+from explorer.analysis.batch.presentation import Summary, SummaryTable
 from explorer.analysis.batch.windows import LOCAL_FITS, WindowsPlan
 from explorer.analysis.batch.windows_details import each_fit, each_window
 from explorer.analysis.batch.windows_wind import AgainstWind
@@ -92,7 +92,7 @@ def _wins(paired: dict[str, list[Figures]]) -> Counter[str]:
     return Counter(list(paired)[int(np.argmin([fit.aic for fit in fits]))] for fits in windows)
 
 
-def _table_1(plan: WindowsPlan, paired: dict[str, list[Figures]]) -> Table:
+def _table_1(plan: WindowsPlan, paired: dict[str, list[Figures]]) -> SummaryTable:
     star = Request.from_dict(plan.request).settings.criterion_mark
     wins = _wins(paired)
     rows = [
@@ -113,7 +113,7 @@ def _table_1(plan: WindowsPlan, paired: dict[str, list[Figures]]) -> Table:
     formats = dict.fromkeys(("Log-lik.", f"AIC{star}", f"BIC{star}", "Mean seconds"), ",.1f")
     title = f"Medians and counts in the {wins.total():,} windows that every model fitted (Table 1)"
     formats |= {"MSE": "#.3g", "In 95%": ".0%"}
-    return Table("table1", title, rows, formats, {"MSE": plan.mse_unit, "In 95%": "1"})
+    return SummaryTable("table1", title, rows, formats, {"MSE": plan.mse_unit, "In 95%": "1"})
 
 
 def _best_models(paired: dict[str, list[Figures]]) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from explorer.analysis.batch.charts import Chart, Timeline, median
 from explorer.analysis.batch.outcome import Agreement, Figures, WindowMotion
-from explorer.analysis.batch.presentation import Table
+from explorer.analysis.batch.presentation import SummaryTable
 from explorer.analysis.batch.windows import COMPONENTS, LOCAL_FITS, WindowsPlan
 from explorer.analysis.verdict import CARRYING_SKILL, FINDINGS
 
@@ -28,7 +28,7 @@ class AgainstWind:
     fits: dict[str, dict[int, Figures]]
     motions: dict[int, WindowMotion]
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[SummaryTable]:
         return [self._carried(), self._findings(), self._errors(), self._agreement()]
 
     def sentences(self, preferred: Counter[str]) -> list[str]:
@@ -106,7 +106,7 @@ class AgainstWind:
         }
         return self._by_window(known, len(self.plan.variables))
 
-    def _carried(self) -> Table:
+    def _carried(self) -> SummaryTable:
         skills, factors = self._carry_test("carried_skill").T, self._carry_test("carried_factor").T
         rows = [
             {
@@ -121,9 +121,9 @@ class AgainstWind:
         ]
         title = f"Does the wind carry the tracer? It does where the skill is over {CARRYING_SKILL}"
         formats = dict.fromkeys(("Median skill", "Median factor"), ".2f")
-        return Table("carried", title, rows, formats, {"skill and factor": "1"})
+        return SummaryTable("carried", title, rows, formats, {"skill and factor": "1"})
 
-    def _findings(self) -> Table:
+    def _findings(self) -> SummaryTable:
         counts = {
             label: Counter(check.finding for check in own.values())
             for label, own in self._checks.items()
@@ -133,9 +133,11 @@ class AgainstWind:
             for finding, meaning in FINDINGS.items()
             if any(own[finding] for own in counts.values())
         ]
-        return Table("verdicts", "Windows with each finding", rows, units={"counts": "windows"})
+        return SummaryTable(
+            "verdicts", "Windows with each finding", rows, units={"counts": "windows"}
+        )
 
-    def _errors(self) -> Table:
+    def _errors(self) -> SummaryTable:
         """A velocity that was not resolved counts too, or a method would gain by giving up."""
         wind, rows = _as_complex(self._of_windows("wind_mean")), []
         error = f"Error ({self.plan.velocity_unit})"
@@ -157,9 +159,9 @@ class AgainstWind:
         formats = {name: ".2f" for row in rows for name in list(row)[4:]}
         title = "The mean velocity against the mean wind: medians, and correlations over time"
         formats |= {error: "#.2g", "Error ÷ wind": ".0%"}
-        return Table("errors", title, rows, formats, {"ratios and correlations": "1"})
+        return SummaryTable("errors", title, rows, formats, {"ratios and correlations": "1"})
 
-    def _agreement(self) -> Table:
+    def _agreement(self) -> SummaryTable:
         def typical(checks: list[Agreement], name: str) -> float | None:
             values = (value for check in checks for value in getattr(check, name) or ())
             return median(abs(value) for value in values if value is not None)
@@ -182,7 +184,7 @@ class AgainstWind:
         formats = {speed: "#.2g", "Direction (°)": ".0f", "Spread ratio": ".1f", "Coverage": ".0%"}
         title = "Against the wind: counts of windows, then median absolute errors and medians"
         units = {"speed error": self.plan.velocity_unit, "spread ratio and coverage": "1"}
-        return Table("wind", title, rows, formats, units)
+        return SummaryTable("wind", title, rows, formats, units)
 
     def _astray(self, label: str) -> str:
         checks = self._checks[label]

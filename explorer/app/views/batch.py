@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import panel as pn
 
 from explorer.analysis.batch.journal import FILE_NAME, MAX_BYTES, Journal
-from explorer.analysis.batch.presentation import Summary, Table
+from explorer.analysis.batch.presentation import Summary, SummaryTable
 from explorer.analysis.batch.summarising import summarise
 from explorer.analysis.spelling import for_app
 from explorer.app.fitting.figures.plate_view import PlateView
@@ -180,7 +180,7 @@ def _read(folder: DataFolder, name: str) -> Journal:
         raise InputError(f"Cannot read {name}: {error.strerror}. Choose another.") from error
 
 
-def _csv(table: Table) -> str:
+def _csv(table: SummaryTable) -> str:
     return csv_text(table.frame())
 
 

@@ -26,7 +26,7 @@ HERE = (0.0, 0.0)
 
 
 @dataclass(frozen=True)
-class Picture:
+class ColocatedPicture:
     heatmaps: np.ndarray  # (row, column, t2, t1)
     curves: list[Curve]
 
@@ -70,7 +70,7 @@ class ColocatedView(View):
     def __panel__(self) -> Any:
         return self.curves.beside(self.tiles.plot)
 
-    def compute(self, scene: Scene) -> Picture:
+    def compute(self, scene: Scene) -> ColocatedPicture:
         states = scenarios(scene)
         heatmaps = np.array([heatmap(sliders) for sliders in states.values()])
 
@@ -93,9 +93,9 @@ class ColocatedView(View):
         constant = np.full(FINE_TIMES.size, single_advection([*states.values()][-1]))
         curves.append(Curve("one advection", FINE_TIMES, constant, MUTED, "dashed"))
         rows = 3 if scene.panel == "paper" else 1
-        return Picture(heatmaps.reshape(rows, -1, TIMES.size, TIMES.size), curves)
+        return ColocatedPicture(heatmaps.reshape(rows, -1, TIMES.size, TIMES.size), curves)
 
-    def show(self, scene: Scene, result: Picture) -> None:
+    def show(self, scene: Scene, result: ColocatedPicture) -> None:
         limits, palette = colour_scale(result.heatmaps, *(curve.y for curve in result.curves))
         alone = result.heatmaps.shape[:2] == (1, 1)
         rows: tuple[str, ...] = ("",)

@@ -24,7 +24,7 @@ PLAYED = np.linspace(0, 5, 21)  # the values of t₁ at which Play's planes are 
 
 
 @dataclass(frozen=True)
-class Picture:
+class LagPicture:
     reach: float
     planes: np.ndarray  # (state, hy, hx)
     drifts: np.ndarray  # (state, 2)
@@ -69,13 +69,13 @@ class LagsView(View):
     def __panel__(self) -> Any:
         return self.curves.beside(self.tiles.plot)
 
-    def compute(self, scene: Scene) -> list[Picture]:
+    def compute(self, scene: Scene) -> list[LagPicture]:
         """The scene's picture and, during Play, the film's."""
         played = [scene.changed(t1=t1) for t1 in PLAYED] if self.store.playing == "t1" else []
         reach = max(map(reach_of, [scene, *played]))
         return [self._picture(each, reach) for each in (scene, *played)]
 
-    def _picture(self, scene: Scene, reach: float) -> Picture:
+    def _picture(self, scene: Scene, reach: float) -> LagPicture:
         states = scene.compared
         drifts = np.array([drift(sliders, scene) for sliders in states.values()])
         curves = []
@@ -89,9 +89,9 @@ class LagsView(View):
         start = correlation(scene.sliders, scene.pair, along[:, None] * direction, 0, 0)
         curves.append(Curve("at time 0", along, start, MUTED, "dashed"))
         planes = np.array([plane(sliders, scene, reach) for sliders in states.values()])
-        return Picture(reach, planes, drifts, curves)
+        return LagPicture(reach, planes, drifts, curves)
 
-    def show(self, scene: Scene, pictures: list[Picture]) -> None:
+    def show(self, scene: Scene, pictures: list[LagPicture]) -> None:
         result, *frames = pictures
         planes = (picture.planes for picture in pictures)
         limits, palette = colour_scale(*planes, *(curve.y for curve in result.curves))
@@ -124,7 +124,7 @@ class LagsView(View):
         if frames:
             self._summary = ""
 
-    def _reels(self, frames: list[Picture]) -> dict[Any, dict[str, list[np.ndarray]]]:
+    def _reels(self, frames: list[LagPicture]) -> dict[Any, dict[str, list[np.ndarray]]]:
         columns = np.arange(len(frames[0].drifts))
         peaks = [self.tiles.place(0, columns, *frame.drifts.T) for frame in frames]
         reels = {

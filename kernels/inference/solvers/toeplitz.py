@@ -15,7 +15,7 @@ from kernels.inference.solvers import Factor
 from kernels.inference.solvers.blas import cholesky, log_determinant, solve, whiten
 from kernels.inference.solvers.dense import DenseFactor
 from kernels.inference.solvers.whittle import Filters, gains
-from kernels.inference.solvers.window import Window
+from kernels.inference.solvers.window import RowWindow
 from kernels.layout import Layout
 from kernels.matrix import MAX_TABLE_ENTRIES
 from kernels.models import Model
@@ -66,7 +66,7 @@ def short_window(
         fewest = max(_FEWEST_ROWS, int(speed[axis] * step / grid.spacing[axis]) + 3)
         if affordable < fewest:
             continue
-        window = Window(layout, axis, affordable, model.stationary_in_time)
+        window = RowWindow(layout, axis, affordable, model.stationary_in_time)
         series = np.zeros((grid.shape[axis], window.width * window.n_slices))
         if residuals is not None and residuals.size == series.size:
             series = _series(layout, axis, residuals[:, None])[0][0]
@@ -102,7 +102,7 @@ class ToeplitzSolver:
         self._layout, self._columns = layout, columns
         axis = int(np.argmax(grid.shape)) if axis is None else axis
         self._windows = {
-            stationary: Window(layout, axis, rows or grid.shape[axis], stationary)
+            stationary: RowWindow(layout, axis, rows or grid.shape[axis], stationary)
             for stationary in (False, True)
         }
         self._series, self._n_gaps = _series(layout, axis, columns)
@@ -120,7 +120,7 @@ class ToeplitzSolver:
 class ToeplitzFactor:
     """The `series` are an indicator of each gap, then the columns."""
 
-    def __init__(self, window: Window, series: np.ndarray, n_gaps: int, model: Model) -> None:
+    def __init__(self, window: RowWindow, series: np.ndarray, n_gaps: int, model: Model) -> None:
         self._window, table = window, window.values(model)
         self._filters = filters = Filters.of(window.blocks(table))
         self._errors = filters.errors(series)

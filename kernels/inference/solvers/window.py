@@ -17,7 +17,7 @@ from kernels.models import Model
 _ENTRIES_AT_ONCE = 200_000
 
 
-class Window:
+class RowWindow:
     """`rows` successive rows, stacked along the grid's `axis` (0 for x, 1 for y)."""
 
     def __init__(self, layout: Layout, axis: int, rows: int, stationary: bool) -> None:

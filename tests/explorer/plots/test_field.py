@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from explorer import api
-from explorer.plots.field import MOST_DOTS, MapField, Window, by_step
+from explorer.plots.field import MOST_DOTS, MapField, Viewport, by_step
 from support.drift import ONE, drifting
 
 
@@ -38,10 +38,10 @@ def test_a_selection_becomes_a_grid_with_its_wind():
 
 def test_a_zoom_shows_the_cells_themselves():
     field = grid(np.arange(50.0), np.arange(30.0))
-    raster = field.raster(Window((10.2, 14.9), (3.0, 5.0)), 100, 100)
+    raster = field.raster(Viewport((10.2, 14.9), (3.0, 5.0)), 100, 100)
     assert raster.window == ((9.5, 15.5), (2.5, 5.5))
     np.testing.assert_array_equal(raster.values, field.values[3:6, 10:16])
-    assert field.raster(Window((900, 950), (-9, -5)), 100, 100).values.shape == (2, 2)
+    assert field.raster(Viewport((900, 950), (-9, -5)), 100, 100).values.shape == (2, 2)
 
 
 def test_more_cells_than_pixels_are_averaged_over_their_gaps():
@@ -67,7 +67,7 @@ def test_many_sites_are_shaded_until_a_zoom_leaves_few():
     across, up = centres(raster)
     assert np.isfinite(raster.values).mean() > 0.9
     assert np.nanmax(np.abs(raster.values - across - 2 * up)) < 1.5 * 100 / len(across)
-    assert field.raster(Window((0, 30), (0, 30)), 500, 500) is None
+    assert field.raster(Viewport((0, 30), (0, 30)), 500, 500) is None
 
 
 def test_a_curvilinear_grid_is_drawn_where_it_lies():
@@ -83,7 +83,7 @@ def test_a_curvilinear_grid_is_drawn_where_it_lies():
 def test_arrows_are_spread_evenly_over_the_view(gridded):
     field = grid(np.arange(100.0), np.arange(60.0))
     field = field if gridded else MapField(*field.sites, field.values.ravel(), False, False, "z")
-    chosen = field.spaced_sites(Window((19.9, 59.8), (9.9, 29.8)), 5)
+    chosen = field.spaced_sites(Viewport((19.9, 59.8), (9.9, 29.8)), 5)
     x, y = (np.unique(axis[chosen]) for axis in field.sites)
     assert (len(chosen), x.min() >= 20, y.max() < 30) == (8 * 4, True, True)
     assert {*np.diff(x), *np.diff(y)} == {5}

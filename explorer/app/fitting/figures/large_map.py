@@ -22,7 +22,7 @@ from explorer.app.fitting.figures.map_frames import MapFrame, MapReader, MapReco
 from explorer.app.fitting.figures.plate_grid import HEADING_PIXELS
 from explorer.app.fitting.figures.plate_view import USUAL_HEIGHT, MakePlate, PlateView
 from explorer.plots import captions, colours, maps
-from explorer.plots.field import Window
+from explorer.plots.field import Viewport
 from explorer.plots.plate import KeyEntry
 from kernels.errors import InputError
 
@@ -54,7 +54,7 @@ class LargeMap(PlateView):
         self.sight = Sight()
         self._reader: MapReader | None = None
         self._drawn: MapFrame | None = None
-        self._ground: tuple[str, Window] | None = None
+        self._ground: tuple[str, Viewport] | None = None
         self._box: Box | None = None
         self._steps: tuple[int, int] | None = None
         self._reading = False
@@ -137,7 +137,7 @@ class LargeMap(PlateView):
         if view.shape == (3, 2) and np.isfinite(view).all() and (np.diff(view[:2]) > 0).all():
             x, y, _ = map(tuple, view.tolist())
             width, height = view[2].clip(20, _MOST_PIXELS).astype(int).tolist()
-            sight = replace(sight, window=Window(x, y), width=width, height=height)
+            sight = replace(sight, window=Viewport(x, y), width=width, height=height)
         self.look(sight)
 
     def look(self, sight: Sight) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from explorer.plots import captions, colours, maps, marks
 from explorer.plots.arrows import Arrows, strong_speed
-from explorer.plots.field import MapField, Raster, Window
+from explorer.plots.field import MapField, Raster, Viewport
 from explorer.plots.marks import Hover, Scale
 from explorer.plots.plate import Plate, Subplot
 from kernels.errors import InputError
@@ -64,7 +64,7 @@ class Sight:
     """What the browser asks to see, and in how many pixels. No window means the whole extent."""
 
     step: int = 0
-    window: Window | None = None
+    window: Viewport | None = None
     width: int = 800
     height: int = 450
     wind: bool = True
@@ -172,7 +172,7 @@ class MapReader:
         """The same map for a file, without the blank that the screen has round the data."""
         field, sight, stamps = frame.field, frame.sight, self.record.stamps
         spans = zip(sight.window or field.extent, field.extent, strict=True)
-        window = Window(*((max(a[0], b[0]), min(a[1], b[1])) for a, b in spans))
+        window = Viewport(*((max(a[0], b[0]), min(a[1], b[1])) for a, b in spans))
         window = window if min(window.width, window.height) > 0 else field.extent
         field = field if sight.wind else replace(field, u=None, v=None)
         caption = captions.joined(
