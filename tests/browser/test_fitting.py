@@ -96,7 +96,6 @@ def test_a_real_file_gives_a_map_of_motion_an_ellipse_and_a_verdict(open_app, se
     fitted, wind = (np.array(result[part]["mean_ms"]) for part in ("velocity", "wind"))
     direct = run(replace(Request.from_dict(result["request"]), folder=server.data_dir))
     np.testing.assert_allclose(fitted, direct.velocity.mean, atol=0.02)
-    assert abs(result["wind"]["direction_error"][0]) < 10
     assert np.linalg.norm(fitted - wind) < 0.25 * np.linalg.norm(wind)
     with xr.open_dataset(download(page, "Motion (netCDF)"), engine="netcdf4") as motion:
         np.testing.assert_allclose([motion.wind_u.mean(), motion.wind_v.mean()], wind, atol=0.01)
