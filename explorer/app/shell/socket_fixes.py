@@ -1,12 +1,14 @@
-"""Two faults in how Panel 1.9 writes to a session's socket. Importing this module mends them."""
+"""Faults in how Panel 1.9 and Bokeh 3.9 use a socket. Importing this module mends them."""
 
 import logging
 from typing import Any
 
+from bokeh.server.views.ws import WSHandler
 from panel.io import document as panel_document
 from tornado.websocket import WebSocketClosedError
 
 _dispatch = panel_document._dispatch_msgs
+_on_message, _on_close = WSHandler.on_message, WSHandler.on_close
 
 
 async def _dispatch_all(document: Any) -> None:
@@ -21,5 +23,21 @@ def _not_a_closed_tab(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
 
 
+def _has_left(handler: Any) -> bool:
+    """A failed write closes the connection, while the tab's last messages are still to be read."""
+    return handler.connection is not None and handler.connection._session is None
+
+
+async def _on_message_unless_left(handler: Any, fragment: str | bytes) -> None:
+    if not _has_left(handler):
+        await _on_message(handler, fragment)
+
+
+def _on_close_once(handler: Any) -> None:
+    if not _has_left(handler):
+        _on_close(handler)
+
+
+WSHandler.on_message, WSHandler.on_close = _on_message_unless_left, _on_close_once
 panel_document._dispatch_msgs = _dispatch_all
 logging.getLogger("asyncio").addFilter(_not_a_closed_tab)

@@ -5,8 +5,10 @@ from types import SimpleNamespace
 import pytest
 from bokeh.document import Document
 from panel.io import document as panel_document
+from panel.io.server import WSHandler
 
 import explorer.app.shell.store  # noqa: F401
+from explorer.app.shell import socket_fixes
 
 
 class Connection:
@@ -34,3 +36,19 @@ def test_an_update_is_sent_however_soon_it_follows_another(turns, monkeypatch):
     with ThreadPoolExecutor(1) as pool:
         pool.submit(asyncio.run, two_updates()).result()
     assert sent == ["progress", "result"]
+
+
+@pytest.mark.parametrize("session", [None, "still there"])
+def test_a_tab_that_has_left_is_neither_heard_nor_closed_again(session, monkeypatch):
+    handled = []
+
+    async def hear(_, fragment):
+        handled.append(fragment)
+
+    monkeypatch.setattr(socket_fixes, "_on_message", hear)
+    monkeypatch.setattr(socket_fixes, "_on_close", lambda _: handled.append("closed"))
+    handler = SimpleNamespace(connection=SimpleNamespace(_session=session))
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(asyncio.run, WSHandler.on_message(handler, "patch")).result()
+    WSHandler.on_close(handler)
+    assert handled == (["patch", "closed"] if session else [])
