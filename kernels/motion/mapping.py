@@ -7,17 +7,18 @@ step, or if its cells are far from square.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from kernels.errors import InputError
-from kernels.inference.threads import blas_threads
+from kernels.inference.threads import blas_threads, in_threads
 from kernels.motion.patches import SIDE, STEPS
-from kernels.motion.tile import tile_motion
+from kernels.motion.tile import TileMotion, tile_motion
 
 # In blocks.
-_TILE, _OVERLAP, _FEWEST_BLOCKS = 54, 10, 12
+_TILE, _OVERLAP, _FEWEST_BLOCKS = 54, 8, 12
 _SHIFT_PER_BLOCK = 1.7
 _NARROWEST = 0.7
 
@@ -50,11 +51,16 @@ def local_motion(
     # Unresolved tiles are summed apart, and count only where there is no other.
     weights, velocity = np.zeros((2, *shape)), np.zeros((2, *shape, 2))
     covariance, scales = np.zeros((2, *shape, 2, 2)), []
-    for rows, columns, block, taper in _tiles(values, aspect, periodic):
+    tiles = list(_tiles(values, aspect, periodic))
+
+    def motion_of(tile: _Tile) -> TileMotion | None:
+        own = values[:, tile.rows[:, None], tile.columns]
+        return tile_motion(_block_means(own, tile.block), tile.aspect)
+
+    with blas_threads(wanted=False):
+        motions = in_threads(motion_of, tiles)
+    for (rows, columns, block, narrowed, taper), found in zip(tiles, motions, strict=True):
         at = np.ix_(rows, columns)
-        narrowed = _block_means(aspect[rows, None], (block[0], 1))[:, 0] * block[1] / block[0]
-        with blas_threads(wanted=False):
-            found = tile_motion(_block_means(values[:, rows[:, None], columns], block), narrowed)
         if found is None:
             continue
         to_cells = np.array([block[1] / np.median(narrowed), block[0]])
@@ -81,18 +87,24 @@ def local_motion(
     )
 
 
-def _tiles(
-    values: np.ndarray, aspect: np.ndarray, periodic: bool
-) -> Iterator[tuple[np.ndarray, np.ndarray, tuple[int, int], np.ndarray]]:
-    """Each tile's rows, columns, size of block, and weight in the blend."""
+class _Tile(NamedTuple):
+    rows: np.ndarray
+    columns: np.ndarray
+    block: tuple[int, int]
+    aspect: np.ndarray  # of each row of blocks
+    taper: np.ndarray  # each cell's weight in the blend
+
+
+def _tiles(values: np.ndarray, aspect: np.ndarray, periodic: bool) -> Iterator[_Tile]:
     height, width = values.shape[1:]
     usual = float(np.median(aspect))
     side = max(1.0, _equivalent_shift(values, usual) / _SHIFT_PER_BLOCK)  # rows
     tall = _block(max(side, _NARROWEST * usual), height)
     for rows, down in _stretches(height, tall, False):
         wide = _block(_NARROWEST * tall / float(np.median(aspect[rows])) + 0.3 * (tall > 1), width)
+        narrowed = _block_means(aspect[rows, None], (tall, 1))[:, 0] * wide / tall
         for columns, along in _stretches(width, wide, periodic):
-            yield rows, columns, (tall, wide), np.outer(down, along)
+            yield _Tile(rows, columns, (tall, wide), narrowed, np.outer(down, along))
 
 
 def _block(wanted: float, length: int) -> int:
