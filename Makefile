@@ -8,8 +8,9 @@ serve: $(VENV)/installed-app
 	$(BIN)/lagrangian-explorer serve $(ARGS)
 
 # Two processes with one BLAS thread each: small matrices gain nothing from more.
+# Files keep their order, so that the slow browser tests start first.
 test: $(VENV)/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
