@@ -28,6 +28,7 @@ from support.fitting_page import (
     button,
     control,
     drawn,
+    enter,
     pick,
     press,
     shown,
@@ -88,6 +89,10 @@ def test_a_real_file_gives_a_map_of_motion_an_ellipse_and_a_verdict(open_app, se
     page = open_app("fit")
     pick(page, "Data", MERRA2)
     expect(shown(page, "size-line")).to_contain_text("With one variable")
+    # The window of tests/reference/real_fits.json, where the fit is known to follow the wind.
+    enter(page, "Every k-th step", "2")
+    enter(page, "Box", "-25,47,-11,58")
+    expect(shown(page, "size-line")).to_contain_text("2,645 values")
     press(page, "Fit")
     expect(shown(page, "fit-headline")).to_contain_text("M1")
     drawn(page, "motion-map", "velocities")
@@ -96,6 +101,7 @@ def test_a_real_file_gives_a_map_of_motion_an_ellipse_and_a_verdict(open_app, se
     fitted, wind = (np.array(result[part]["mean_ms"]) for part in ("velocity", "wind"))
     direct = run(replace(Request.from_dict(result["request"]), folder=server.data_dir))
     np.testing.assert_allclose(fitted, direct.velocity.mean, atol=0.02)
+    assert abs(result["wind"]["direction_error"][0]) < 10
     assert np.linalg.norm(fitted - wind) < 0.25 * np.linalg.norm(wind)
     with xr.open_dataset(download(page, "Motion (netCDF)"), engine="netcdf4") as motion:
         np.testing.assert_allclose([motion.wind_u.mean(), motion.wind_v.mean()], wind, atol=0.01)
