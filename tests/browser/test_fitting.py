@@ -92,8 +92,8 @@ def test_a_real_file_gives_a_map_of_motion_an_ellipse_and_a_verdict(open_app, se
     # The window of tests/reference/real_fits.json, where the fit is known to follow the wind.
     enter(page, "Every k-th step", "2")
     enter(page, "Box", "-25,47,-11,58")
-    expect(shown(page, "size-line")).to_contain_text("2,645 values")
-    press(page, "Fit")
+    expect(shown(page, "size-line")).to_contain_text("2 × 2 block means, 85 × 111 km")
+    press(page, "Fit as in the paper")
     expect(shown(page, "fit-headline")).to_contain_text("M1")
     drawn(page, "motion-map", "velocities")
     result = json.loads(download(page, "Fit result (JSON)").read_text())
