@@ -110,9 +110,12 @@ def free_port(address: str, wanted: int | None) -> int:
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
     for port in ports:
         try:
-            with socket.create_server((address, port), family=family) as probe:
+            # It only binds: a client that reached a listening probe would take it for the server.
+            with socket.socket(family) as probe:
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
+                probe.bind((address, port))
                 return probe.getsockname()[1]
-        except (OSError, TypeError) as error:
+        except (OSError, TypeError, OverflowError) as error:
             if getattr(error, "errno", None) != errno.EADDRINUSE:
                 raise InputError(
                     f"Cannot listen on {address}, port {port}: {error}. Give an --address of this "

@@ -3,6 +3,7 @@ import signal
 import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -27,8 +28,10 @@ def no_figures(monkeypatch):
 
 
 def listening_addresses():
-    family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-    sockets = [found for process in family for found in process.net_connections("inet")]
+    sockets = []
+    for process in [psutil.Process(), *psutil.Process().children(recursive=True)]:
+        with suppress(psutil.NoSuchProcess):  # A worker of an earlier test may end meanwhile.
+            sockets += process.net_connections("inet")
     return {found.laddr for found in sockets if found.status == psutil.CONN_LISTEN}
 
 
