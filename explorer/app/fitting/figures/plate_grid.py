@@ -25,10 +25,11 @@ _WIDE_PLATE, _NARROW_SCREEN = 700, 620
 
 def rendered(plate: Plate) -> Figures:
     """Figures that belong to no document yet, and stretch to the cell that they are given."""
-    figures = {}
+    # Only in this mode does HoloViews keep to the document that it is given. Otherwise it sets its
+    # theme on that of whichever session is current, which may have ended.
+    renderer, figures = hv.Store.renderers[BOKEH].instance(mode="server"), {}
     for place, subplot in plate.cells.items():
-        # HoloViews would otherwise set its theme on the document of whichever session is current.
-        figure = hv.Store.renderers[BOKEH].get_plot(subplot.overlay(), doc=Document()).state
+        figure = renderer.get_plot(subplot.overlay(), doc=Document()).state
         figure.update(frame_width=None, frame_height=None, width=None, height=None)
         figure.update(sizing_mode="stretch_both", frame_align=False, toolbar_location=None)
         figure.update(x_range=Range1d(*subplot.x.span), y_range=Range1d(*subplot.y.span))
