@@ -153,6 +153,8 @@ def test_uploads_are_checked_and_their_names_stay_text_through_a_comparison(open
         sparse.truncate(MAX_UPLOAD_BYTES + 1)
     page.locator("input[type=file]").first.set_input_files(sparse.name)
     expect(page.locator(".notice")).to_contain_text("the limit is 500")
+    settled(page)
+    assert page.locator(".notice").count() == 1, "The upload's own last message took it away."
     upload(page, ("login.nc4", b"<!DOCTYPE html><html>Earthdata Login</html>"))
     expect(shown(page, "size-line")).to_contain_text("Cannot fit this")
     expect(button(page, "Fit")).to_be_disabled()
@@ -162,6 +164,9 @@ def test_uploads_are_checked_and_their_names_stay_text_through_a_comparison(open
     expect(shown(page, "size-line")).to_contain_text(HOSTILE)
     upload(page, ("empty.nc4", b""), ("table.csv", table.to_csv(index=False).encode()))
     expect(shown(page, "size-line")).to_contain_text("100 values")
+    drawn(page, "map")
+    page.set_viewport_size({"width": 1200, "height": 700})  # The map asks for new pixels.
+    settled(page)
     expect(page.locator(".notice")).to_contain_text("empty.nc4 is empty")
     turn_to(page, "Contents")
     expect(control(page, HOSTILE).locator(":checked")).to_have_text("Value")

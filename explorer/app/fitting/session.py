@@ -69,7 +69,7 @@ class FitStore(param.Parameterized):
         self.param.watch(self._keep, list(_KEPT))
         self._show(self.fitted.shown_data if self.fitted else None, self.fitted)
         self.list_folder()
-        self._choose(self._first_choice())
+        self.choose(self._first_choice())
 
     def _first_choice(self) -> Choice:
         """The link's, or else what this tab had before it was reloaded."""
@@ -103,10 +103,6 @@ class FitStore(param.Parameterized):
             self.session_files.listing, lambda names: self.param.update(listing=names)
         )
 
-    def choose(self, choice: Choice) -> None:
-        self.store.clear_errors()
-        self._choose(choice)
-
     def amend(self, **options: Any) -> None:
         self.choose(self.choice.changed(**options))
 
@@ -114,9 +110,9 @@ class FitStore(param.Parameterized):
         """A simulated field changes with the sliders, until there is a fit of it to look at."""
         moved = self.choice.kind == "simulated" and self.choice.sliders != self.store.sliders
         if moved and not self.activity and not self.fitted:
-            self._choose(self.choice)
+            self.choose(self.choice)
 
-    def _choose(self, choice: Choice, follow_sliders: bool = True) -> None:
+    def choose(self, choice: Choice, follow_sliders: bool = True) -> None:
         if choice.kind == "simulated" and follow_sliders:
             choice = replace(choice, sliders=self.store.sliders)
         self.param.update(choice=choice, loading=True, failure="")
@@ -297,7 +293,7 @@ class FitStore(param.Parameterized):
             self._show(fitted.shown_data, fitted)
             self.param.update(failure="", opened=self.opened + 1)
             if fitted.choice:
-                self._choose(fitted.choice, follow_sliders=False)
+                self.choose(fitted.choice, follow_sliders=False)
 
     def receive(self, files: Sequence[tuple[str, bytes]], then: Callable[[], object]) -> None:
         """Take an upload: data, or one saved result. `then` runs if data were taken."""
@@ -305,7 +301,7 @@ class FitStore(param.Parameterized):
         files = [file for file in files if file[1]]
 
         def stored(names: tuple[str, ...]) -> None:
-            self._choose(Choice.of_files("upload", *names).fitted_like(self.choice))
+            self.choose(Choice.of_files("upload", *names).fitted_like(self.choice))
             then()
 
         if empty:
@@ -325,7 +321,7 @@ class FitStore(param.Parameterized):
             self.store.open("fit")
             return
         if choice:
-            self._choose(choice)
+            self.choose(choice)
         labels = tuple(entry.label for entry in saved.entries)
         kind = "models" if set(labels) <= MODELS.keys() else "forms"
         compared = Compared(labels, saved, shown_data, opened.request, choice)

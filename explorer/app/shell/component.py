@@ -33,8 +33,6 @@ class Component(JSComponent):
         if not isinstance(message, dict) or not isinstance(message.get("serial"), int):
             return
         serial = message["serial"]
-        if "ready" not in message:
-            self._store.clear_errors()
         for kind, value in message.items():
             try:
                 if kind != "serial":

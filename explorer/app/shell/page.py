@@ -44,7 +44,6 @@ class Frame(Component):
     has_tools = param.Boolean(doc="Whether the open view has a toolbar and the formula.")
     waiting_for = param.String(doc="Said in place of a view that is not drawn yet.")
     notices = param.List(doc="The latest notices, as (serial number, level, text).")
-    outdated = param.Integer(doc="Errors and warnings up to this serial number are over.")
     dark = param.Boolean(doc="Whether the browser shows the dark theme.")
     theme_config = param.Dict(doc="Material widgets look for this in their ancestors.")
 
@@ -81,7 +80,7 @@ class Frame(Component):
         store.param.watch(self._follow_drawn, "drawn")
         store.follow(self._follow_scene)
         store.param.watch(self._follow_scene, "sliders_wanted")
-        store.param.watch(self._follow_notices, ["notice_count", "outdated"])
+        store.param.watch(self._follow_notices, "notice_count")
         store.param.watch(self._follow_failure, "failures")
         self._follow_scene()
 
@@ -120,8 +119,7 @@ class Frame(Component):
     def _follow_notices(self, *_: object) -> None:
         latest = list(self._store.notices)[-3:]
         first = self._store.notice_count - len(latest) + 1
-        notices = [[serial, *notice] for serial, notice in enumerate(latest, first)]
-        self.param.update(notices=notices, outdated=self._store.outdated)
+        self.notices = [[serial, *notice] for serial, notice in enumerate(latest, first)]
 
     def receive_ready(self, tab_id: object) -> None:
         """Its answer tells the browser that the first picture has been sent."""

@@ -44,7 +44,6 @@ class Store(param.Parameterized):
     failures = param.Integer(default=0, doc="How many redraws have failed.")
     dark = param.Boolean(default=False, doc="Whether the page is in its dark theme.")
     notice_count = param.Integer(default=0, doc="How many notices there have been.")
-    outdated = param.Integer(default=0, doc="Errors among the first so many notices are over.")
     data_link = param.Dict(doc="The data to fit, as names and texts that the link carries.")
     playing = param.String(doc="The option that the browser is playing and needs a film for.")
     sliders_wanted = param.Boolean(doc="Unfolds the side panel on the tabs that fold it away.")
@@ -140,10 +139,6 @@ class Store(param.Parameterized):
         """Show plain text. The level is info, success, warning or error."""
         self.notices.append((level, text))
         self.notice_count += 1
-
-    def clear_errors(self) -> None:
-        """Take errors and warnings off the page, since the user has tried something else."""
-        self.outdated = self.notice_count
 
     def report(self, error: BaseException) -> None:
         if isinstance(error, InputError):

@@ -7,9 +7,9 @@ export function render({model, el, view}) {
   document.getElementById("splash")?.remove()
 
   const notices = html("div", {class: "notices", role: "status"})
-  function notify(level, text, serial = model.outdated + 1) {
+  function notify(level, text) {
     for (const each of [...notices.children]) if (each.textContent === text) each.remove()
-    const notice = html("div", {class: `notice ${level}`, "data-serial": serial}, html("span", {}, text),
+    const notice = html("div", {class: `notice ${level}`}, html("span", {}, text),
       html("button", {class: "quiet", "aria-label": "Dismiss", onclick: () => notice.remove()}, icon("close")))
     notices.append(notice)
     if (notices.children.length > 3) notices.firstChild.remove()
@@ -17,10 +17,15 @@ export function render({model, el, view}) {
   }
   let lastNotice = 0
   function showNotices() {
-    for (const [serial, level, text] of model.notices) if (serial > lastNotice) notify(level, text, serial)
+    for (const [serial, level, text] of model.notices) if (serial > lastNotice) notify(level, text)
     lastNotice = model.notices.at(-1)?.[0] ?? 0
-    for (const each of notices.querySelectorAll(".error, .warning")) if (each.dataset.serial <= model.outdated) each.remove()
   }
+  // An error is over once the user has seen it and tries something else. The page also asks things
+  // of the server by itself, as when a map is laid out, and those must not take an error away.
+  let seen = []
+  for (const action of ["pointerdown", "keydown", "input"])
+    addEventListener(action, () => { seen = notices.querySelectorAll(".error, .warning") }, true)
+  addEventListener("ask-server", () => seen.forEach((notice) => notice.remove()))
 
   const dialogTitle = html("h2", {id: "dialog-title"})
   const dialogText = html("textarea", {readonly: true, spellcheck: "false", "aria-labelledby": "dialog-title"})
@@ -127,7 +132,7 @@ export function render({model, el, view}) {
   model.on("has_sidebar", () => { unfolded = model.has_sidebar; showView() })
   addEventListener("start-lesson", () => { unfolded = true; showView() })
   model.on(["view_key", "has_tools", "waiting_for"], showView)
-  model.on(["notices", "outdated"], showNotices)
+  model.on("notices", showNotices)
   model.document.on_event("connection_lost", () => {
     bar.write()
     body.inert = true

@@ -65,6 +65,7 @@ function channel(model, onIdle = () => {}) {
     timer = setTimeout(next, PATIENCE_MS)
   }
   function push(message) {
+    dispatchEvent(new Event("ask-server"))
     queue.push(message)
     count(true)
     if (timer == null) next()

@@ -111,7 +111,6 @@ def test_bad_uploads_get_a_message_and_lose_nothing(user, folder, monkeypatch):
     assert user.store.notices[-1][0] == "error"
     user.upload(("nothing.nc", b""), ("a.nc", whole))
     assert user.store.notices[-1][1].startswith("nothing.nc is empty")
-    assert user.store.outdated < user.store.notice_count
     assert user.fits.shown.name == "a.nc"
     assert "Cannot fit this" not in user.text()
     monkeypatch.setattr(session_files, "MAX_UPLOAD_BYTES", len(whole) + 10)

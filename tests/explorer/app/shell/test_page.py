@@ -30,16 +30,6 @@ def test_a_bad_message_is_answered_with_a_notice_and_changes_nothing():
     assert "grid must be" in frame.notices[0][2]
 
 
-def test_an_error_is_over_once_the_user_tries_something_else():
-    frame = open_page({"s": [b"rho:7,v:1"]})
-    frame._handle_msg({"ready": None, "serial": 1})
-    assert frame.outdated == 0
-    frame.sidebar._handle_msg({"sliders": {"grid": 10**6}, "serial": 1})
-    assert ([serial for serial, *_ in frame.notices], frame.outdated) == ([1, 2], 1)
-    frame.sidebar._handle_msg({"sliders": {"grid": 20}, "serial": 2})
-    assert frame.outdated == 2
-
-
 def test_the_data_choice_stays_in_the_address_through_a_preset():
     frame = open_page({"s": [b"data.sample:jet,v:2"]})
     frame.sidebar.receive_preset("1b")
