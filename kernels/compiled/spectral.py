@@ -71,7 +71,7 @@ def colour_rows(
     """
     (_, height, width), count = out.shape, len(spans)
     spectra = aligned_zeros(height * count * _ENTRY)
-    factor = aligned_zeros(function_of.size * _ENTRY)
+    factor = aligned_zeros((function_of.size + len(out)) * _ENTRY)
     total, gain = aligned_zeros(height * LANES), aligned_zeros(height * LANES)
     waves, added = aligned_zeros((spans[:, 1].max() + 2) * _ENTRY), aligned_zeros(LANES)
     rows = along_y[:, first_row : first_row + height]
@@ -231,7 +231,7 @@ def _colour(
     """out = sqrt(weights) × L × noise at LANES frequencies, where L Lᴴ is the matrix of spectra.
 
     Entry (a, b ≤ a) of that matrix is the function function_of[a (a + 1) / 2 + b]. `factor`
-    is room for L, in the same order.
+    is room for L, in the same order, and then for the noise in double precision.
     """
     n_slices, size = out.shape[0], out.shape[1] * out.shape[2]
     plane, weight = noise.shape[2] * noise.shape[3], load(weights, 0)
@@ -240,16 +240,20 @@ def _colour(
     for b in range(n_slices):
         b0 = b * (b + 1) // 2
         diagonal = load(spectra, function_of[np.uint64(b0 + b)] * _ENTRY)
-        rest, sum_re, sum_im, white = diagonal, zero, zero, noise_at
+        rest, sum_re, sum_im, white = diagonal, zero, zero, function_of.size * _ENTRY
         for at in range(b0 * _ENTRY, (b0 + b) * _ENTRY, _ENTRY):
             re, im = load(factor, at), load(factor, at + LANES)
-            u, v = load(noise, white), load(noise, white + plane)
-            rest = rest - (re * re + im * im)
-            sum_re, sum_im = sum_re + (re * u - im * v), sum_im + (re * v + im * u)
-            white += 2 * plane
+            u, v = load(factor, white), load(factor, white + LANES)
+            rest = rest - re * re - im * im
+            sum_re, sum_im = sum_re + re * u - im * v, sum_im + re * v + im * u
+            white += _ENTRY
+        own = noise_at + 2 * b * plane
+        u, v = load(noise, own), load(noise, own + plane)
+        store(factor, white, u)
+        store(factor, white + LANES, v)
         # A strip cuts across the arrays' rows, which the processor does not foresee.
-        prefetch(noise, white + ahead)
-        prefetch(noise, white + ahead + plane)
+        prefetch(noise, own + ahead)
+        prefetch(noise, own + ahead + plane)
         prefetch(out, b * size + out_at + ahead)
         prefetch(out, b * size + out_at + ahead + LANES // 2)
         jitter = JITTER * (1.0 + larger(diagonal, zero))
@@ -258,8 +262,7 @@ def _colour(
         store(added, 0, load(added, 0) + weight * (pivot - rest))
         root = sqrt(pivot)
         inverse = 1.0 / root
-        sum_re = sum_re + root * load(noise, white)
-        sum_im = sum_im + root * load(noise, white + plane)
+        sum_re, sum_im = sum_re + root * u, sum_im + root * v
         store_complex(out, b * size + out_at, amplitude * sum_re, amplitude * sum_im)
         for a in range(b + 1, n_slices):
             a0 = a * (a + 1) // 2
@@ -271,30 +274,3 @@ def _colour(
                 re, im = re - p * r - q * s, im - q * r + p * s
             store(factor, (a0 + b) * _ENTRY, re * inverse)
             store(factor, (a0 + b) * _ENTRY + LANES, im * inverse)
-
-
-@compiled
-def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
-    """out (batch, m, n) = left (m, k) @ right (batch, k, n), with n a multiple of LANES.
-
-    BLAS would wake its threads for these small products, and on a busy machine wait for them.
-    """
-    (height, depth), width = left.shape, right.shape[2]
-    block = aligned_zeros(depth * LANES)
-    for batch in range(right.shape[0]):
-        for start in range(0, width, LANES):
-            for step in range(depth):
-                store(block, step * LANES, load(right, (batch * depth + step) * width + start))
-            for i in range(0, height, 4):
-                j, k, m = min(i + 1, height - 1), min(i + 2, height - 1), min(i + 3, height - 1)
-                first, second, third, fourth = left[i], left[j], left[k], left[m]
-                a = b = c = d = 0.0 * load(block, 0)
-                for step in range(depth):
-                    line = load(block, step * LANES)
-                    a, b = a + first[step] * line, b + second[step] * line
-                    c, d = c + third[step] * line, d + fourth[step] * line
-                at = batch * height * width + start
-                store(out, at + i * width, a)
-                store(out, at + j * width, b)
-                store(out, at + k * width, c)
-                store(out, at + m * width, d)

@@ -98,6 +98,7 @@ def wrap_errors(
     3): the errors along x, along y, and in all.
     """
     errors = np.zeros((owner[-1] + 1 if owner.size else 1, len(bands), 3))
+    blur = 1 / bands[:, 2] ** 2
     for g in range(len(gaussians)):
         peak = abs(gaussians[g, PEAK])
         if peak <= 1e-7:
@@ -105,15 +106,15 @@ def wrap_errors(
         xx, _, yy = _covariance(gaussians, g)
         thin_x, thin_y = xx * gaussians[g, Y_VARIANCE] / yy, gaussians[g, Y_VARIANCE]
         elongation = 1 - thin_x / xx
+        far_x, far_y = abs(gaussians[g, X_SHIFT]), abs(gaussians[g, Y_SHIFT])
         for k in range(len(bands)):
-            band = bands[k]
-            x = _images(xx, abs(gaussians[g, X_SHIFT]) + extent[0], band[0, 0], band[2, 0], peak)
-            y = _images(yy, abs(gaussians[g, Y_SHIFT]) + extent[1], band[0, 1], band[2, 1], peak)
+            x = _images(xx + blur[k, 0], far_x + extent[0], bands[k, 0, 0], peak)
+            y = _images(yy + blur[k, 1], far_y + extent[1], bands[k, 0, 1], peak)
             if x + y == 0:
                 continue
             share = _passed(thin_x, thin_y, elongation, bands[k - 1]) if k else 1.0
             if k < len(bands) - 1:
-                share -= _passed(thin_x, thin_y, elongation, band)
+                share -= _passed(thin_x, thin_y, elongation, bands[k])
             size = peak * abs(share)
             errors[owner[g], k, 0] += size * x
             errors[owner[g], k, 1] += size * y
@@ -124,9 +125,11 @@ def wrap_errors(
 
 
 @compiled
-def _images(variance: float, farthest: float, period: float, softness: float, peak: float) -> float:
-    """The sum of a unit Gaussian's repeats, blurred by a band's edge; 0 if too slight to matter."""
-    sd, total = np.sqrt(variance + 1 / softness**2), 0.0
+def _images(variance: float, farthest: float, period: float, peak: float) -> float:
+    """The sum of a unit Gaussian's repeats; 0 if too slight to matter."""
+    if period > farthest and (period - farthest) ** 2 >= 49 * variance:
+        return 0.0
+    sd, total = np.sqrt(variance), 0.0
     for distance in (period - farthest, period + farthest):
         gap = max(distance, 0.0)
         nearest = np.exp(-0.5 * (gap / sd) ** 2) if gap < 7 * sd else 0.0

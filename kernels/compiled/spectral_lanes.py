@@ -1,7 +1,8 @@
-"""A numba type for LANES floats that are worked on together, in vector registers.
+"""Numba types for LANES doubles, or SINGLE_LANES singles, that are worked on together.
 
 The sampler's inner loops are too short for the compiler to vectorise well by itself. LLVM splits
-this type into whatever the processor has. It supports + − * / with itself and with floats.
+these types into whatever vector registers the processor has. Each supports + − * / with itself
+and with a float of its own precision.
 Loads and stores count along the flattened, C-contiguous array, and check no bounds.
 """
 
@@ -15,24 +16,26 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 16
+LANES, SINGLE_LANES = 16, 32
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(64), LANES)
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="lanes")
+    def __init__(self, scalar: Any, vector: Any) -> None:
+        super().__init__(name=f"lanes of {scalar}")
+        self.scalar, self.vector = scalar, vector
 
 
-_lanes = _LanesType()
+_lanes = _LanesType(types.float64, _DOUBLES)
+_singles = _LanesType(types.float32, ir.VectorType(ir.FloatType(), SINGLE_LANES))
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _DOUBLES)
+        super().__init__(manager, numba_type, numba_type.vector)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
@@ -40,12 +43,12 @@ def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, mask)
 
 
-def _widened(builder: Any, value: Any) -> Any:
+def _widened(builder: Any, value: Any, vector: Any = _DOUBLES) -> Any:
     """A float copied into every lane; lanes as they are."""
-    if value.type == _DOUBLES:
+    if isinstance(value.type, ir.VectorType):
         return value
-    first = builder.insert_element(ir.Constant(_DOUBLES, None), value, ir.IntType(32)(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+    first = builder.insert_element(ir.Constant(vector, None), value, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, [0] * vector.count)
 
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
@@ -57,14 +60,15 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
 def _define(function: Callable[..., Any], instruction: str) -> None:
     @type_callable(function)
     def infer(_context: Any) -> Any:
-        return lambda left, right: _lanes if _lanes in (left, right) else None
+        return lambda left, right: next((k for k in (_lanes, _singles) if k in (left, right)), None)
 
-    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        left, right = (_widened(builder, value) for value in values)
+    def generate(_context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right = (_widened(builder, value, signature.return_type.vector) for value in values)
         return getattr(builder, instruction)(left, right, flags=["contract"])
 
-    for pair in ((_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)):
-        lower_builtin(function, *pair)(generate)
+    for kind in (_lanes, _singles):
+        for pair in ((kind, kind), (kind, kind.scalar), (kind.scalar, kind)):
+            lower_builtin(function, *pair)(generate)
 
 
 _define(operator.add, "fadd")
@@ -101,10 +105,19 @@ def load(_context: Any, array: Any, _index: Any) -> Any:
 
 
 @intrinsic
+def load_singles(_context: Any, array: Any, _index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, values, SINGLE_LANES), align=4)
+
+    suits = array.layout == "C" and array.dtype == types.float32
+    return (_singles(array, types.intp), generate) if suits else None
+
+
+@intrinsic
 def store(_context: Any, array: Any, _index: Any, _value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _pointer(context, builder, signature, values, LANES)
-        _put(builder, _widened(builder, values[2]), pointer)
+        value = _widened(builder, values[2])
+        _put(builder, value, _pointer(context, builder, signature, values, value.type.count))
 
     return (types.void(array, types.intp, _value), generate) if array.layout == "C" else None
 

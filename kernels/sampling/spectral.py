@@ -1,8 +1,8 @@
 """Fields on a grid: one small Cholesky factor per frequency, times noise, transformed back."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,14 @@ from kernels.sampling import synthesis, work_limits
 from kernels.sampling.bands import Band, choose_bands
 from kernels.sampling.gaussians import Correlations
 from kernels.sampling.narrow import NarrowPart
+from kernels.sampling.sharing import shared
 
 # From a band's number and the shape (variable, time, 2, y frequency, x frequency) to its noise.
 NoiseSource = Callable[[int, tuple[int, ...]], np.ndarray]
+# Values, and the variance that was added to the pivots to make them.
+_Part = tuple[np.ndarray, float]
 
-_STRIP_BYTES = 340_000
+_STRIP_BYTES = 450_000
 _MOST_ROWS = 80
 _THREADS = 2
 _MAX_ADDED_VARIANCE = 5e-4
@@ -59,33 +62,35 @@ class SpectralSampler:
 
     def draw(self, noise: NoiseSource) -> np.ndarray:
         """The field (variable, time, y, x) that this noise gives."""
-        ny, nx = self.shape[2:]
+        (ny, nx), top = self.shape[2:], self.bands[0]
 
-        def summed(index: int, rows: slice) -> tuple[np.ndarray, float]:
-            coefficients, added = self.coefficients(
-                spectra[index].result(), rows, white[index].result()
-            )
-            return synthesis.along_x(self.bands[index], coefficients, nx), added
+        def preparations(index: int) -> list[Callable[[], Any]]:
+            band = self.bands[index]
+            shape = (*self.shape[:2], 2, *band.shape)
+            return [partial(self.spectra, band), partial(noise, index, shape)]
 
-        # A task waits only for tasks queued before it, and the sums are taken in a fixed order.
-        with ThreadPoolExecutor(_THREADS) as pool:
-            spectra = [pool.submit(self.spectra, band) for band in self.bands]
-            white = [
-                pool.submit(noise, index, (*self.shape[:2], 2, *band.shape))
-                for index, band in enumerate(self.bands)
-            ]
-            chunks = [
-                [pool.submit(summed, index, rows) for rows in self._chunks(band)]
-                for index, band in enumerate(self.bands)
-            ]
-            field, added = np.zeros((self.n_slices, ny, nx)), 0.0
-            for band, futures in zip(self.bands, chunks, strict=True):
-                parts, extra = zip(*(future.result() for future in futures), strict=True)
-                field += synthesis.along_y(band, np.concatenate(parts, axis=1), ny, nx)
-                added += sum(extra)
-        if not added < _MAX_ADDED_VARIANCE:
+        def summed(band: Band, rows: slice, spectra: Spectra, white: np.ndarray) -> _Part:
+            coefficients, added = self.coefficients(spectra, rows, white)
+            return synthesis.along_x(band, coefficients, nx), added
+
+        def finished(band: Band, parts: list[_Part]) -> _Part:
+            sums, added = zip(*parts, strict=True)
+            return synthesis.along_y(band, np.concatenate(sums, axis=1), ny, nx), sum(added)
+
+        def whole(index: int) -> _Part:
+            band, prepared = self.bands[index], [prepare() for prepare in preparations(index)]
+            return finished(band, [summed(band, rows, *prepared) for rows in self._chunks(band)])
+
+        # The top band is most of the work, so it alone is cut up. The next is the longest task.
+        prepared = shared(preparations(0))
+        first, *rest = (partial(whole, index) for index in range(1, len(self.bands)))
+        chunks = [partial(summed, top, rows, *prepared) for rows in self._chunks(top)]
+        done = shared([first, *chunks, *rest])
+        ends = 1 + len(chunks)
+        fields, added = zip(finished(top, done[1:ends]), done[0], *done[ends:], strict=True)
+        if not sum(added) < _MAX_ADDED_VARIANCE:
             raise work_limits.TooMuchWork
-        return (field * self.correlations.sd[:, None, None]).reshape(self.shape)
+        return (sum(fields) * self.correlations.sd[:, None, None]).reshape(self.shape)
 
     def spectra(self, band: Band) -> Spectra:
         gaussians, narrow = self.correlations.gaussians, self._narrow
@@ -113,8 +118,9 @@ class SpectralSampler:
 
     def _chunks(self, band: Band) -> list[slice]:
         """Even shares of the rows, few enough for a strip to stay in the processor's cache."""
-        height = band.shape[0]
-        most = min(_MOST_ROWS, max(1, _STRIP_BYTES // (16 * LANES * self.correlations.n_functions)))
+        # Each chunk sets up every wide Gaussian anew, and the lower bands have many more of them.
+        height, room = band.shape[0], _STRIP_BYTES * (1 if band.upper is None else 2)
+        most = min(_MOST_ROWS, max(1, room // (16 * LANES * self.correlations.n_functions)))
         count = -(-height // most)
         return [slice(k * height // count, (k + 1) * height // count) for k in range(count)]
 

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from kernels.compiled.spectral import aligned_zeros, multiply
-from kernels.compiled.spectral_lanes import LANES
+from kernels.compiled.spectral_lanes import SINGLE_LANES
+from kernels.compiled.spectral_sums import fold, multiply
 from kernels.sampling.bands import Band
 
 
@@ -20,9 +20,9 @@ def along_x(band: Band, coefficients: np.ndarray, nx: int) -> np.ndarray:
         return summed[..., :nx].copy()
     # Few frequencies on a large torus: direct sums beat an FFT.
     n_slices, _, width = coefficients.shape
-    waves = _x_waves(band.period[0], width, nx)
-    summed = _product(coefficients.astype(complex).view(float).reshape(-1, 2 * width), waves[None])
-    return summed.reshape(n_slices, -1, waves.shape[1] // 2)
+    waves = _x_waves(band.period[0], width // 2, nx)
+    summed = multiply(fold(coefficients.reshape(-1, width)), waves[None])
+    return summed.reshape(n_slices, -1, waves.shape[1])
 
 
 def along_y(band: Band, sums: np.ndarray, ny: int, nx: int) -> np.ndarray:
@@ -32,26 +32,19 @@ def along_y(band: Band, sums: np.ndarray, ny: int, nx: int) -> np.ndarray:
         sums[:, [0, -1]] *= 2
         # The signs make up for frequency 0 lying in the middle of a row.
         return fft.irfft(sums, axis=1, norm="forward")[:, :ny] * (0.5 - np.arange(nx) % 2)
-    return _product(_y_waves(band.period[1], band.shape[0], ny), sums)[..., :nx]
-
-
-def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    out = np.empty((len(right), len(left), right.shape[2]))
-    multiply(left, right, out)
-    return out
+    return multiply(_y_waves(band.period[1], band.shape[0], ny), sums)[..., :nx]
 
 
 @lru_cache(maxsize=8)
-def _x_waves(period: float, count: int, nx: int) -> np.ndarray:
-    """Takes interleaved real and imaginary parts to a row of real sums, then of imaginary ones."""
-    x = np.arange(-(-nx // LANES) * LANES)
-    waves = np.exp(2j * np.pi / period * np.outer(np.arange(count) - count // 2, x))
-    waves = np.stack([waves, 1j * waves], axis=1).reshape(-1, x.size)
-    out = aligned_zeros(2 * waves.size).reshape(len(waves), -1)
-    return np.concatenate([waves.real, waves.imag], axis=1, out=out)
+def _x_waves(period: float, highest: int, nx: int) -> np.ndarray:
+    """The cosines and sines that `fold` gives the factors of."""
+    x = np.arange(-(-nx // SINGLE_LANES) * SINGLE_LANES)
+    angles = 2 * np.pi / period * np.outer(np.arange(highest + 1), x)
+    return np.concatenate([np.cos(angles), np.sin(angles[1:])], dtype=np.float32)
 
 
 @lru_cache(maxsize=8)
 def _y_waves(period: float, count: int, ny: int) -> np.ndarray:
     """Takes alternate rows of real and imaginary parts to the real part of their sum."""
-    return np.exp(-2j * np.pi / period * np.outer(np.arange(ny), np.arange(count))).view(float)
+    waves = np.exp(-2j * np.pi / period * np.outer(np.arange(ny), np.arange(count)))
+    return waves.astype(np.complex64).view(np.float32)

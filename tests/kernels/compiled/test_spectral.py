@@ -5,10 +5,11 @@ import sys
 import numpy as np
 import pytest
 
-from kernels.compiled.spectral import colour_rows, multiply
+from kernels.compiled.spectral import colour_rows
 from kernels.compiled.spectral_gaussians import transforms
-from kernels.compiled.spectral_lanes import LANES
+from kernels.compiled.spectral_lanes import LANES, SINGLE_LANES
 from kernels.compiled.spectral_noise import fill_normal
+from kernels.compiled.spectral_sums import fold, multiply
 from kernels.sampling.gaussians import Gaussians
 from kernels.sampling.narrow import NarrowPart
 
@@ -125,10 +126,19 @@ def test_narrow_gaussians_and_ridges_that_wrap_round_have_the_ffts_spectrum(x_va
 @pytest.mark.parametrize("height", [1, 4, 7])
 def test_multiply_matches_numpy(height):
     random = np.random.default_rng(height)
-    left, right = random.normal(size=(height, 5)), random.normal(size=(3, 5, 2 * LANES))
-    out = np.empty((3, height, 2 * LANES))
-    multiply(left, right, out)
-    np.testing.assert_allclose(out, left @ right, atol=1e-13)
+    left, right = (
+        random.integers(-99, 99, shape).astype(np.float32)  # Whole numbers leave no rounding.
+        for shape in ((height, 5), (3, 5, 2 * SINGLE_LANES))
+    )
+    np.testing.assert_array_equal(multiply(left, right), left @ right)
+
+
+def test_folded_rows_sum_to_the_same_waves():
+    rows = np.random.default_rng(0).integers(-99, 99, (3, 16)).astype("f4").view(np.complex64)
+    angles = 0.37 * np.arange(5)
+    sums = fold(rows) @ np.concatenate([np.cos(angles), np.sin(angles[1:])])
+    expected = rows @ np.exp(0.37j * np.arange(-4, 4))
+    np.testing.assert_allclose(sums[::2] + 1j * sums[1::2], expected, rtol=0, atol=1e-12)
 
 
 def factored(matrices, noise):
