@@ -58,6 +58,7 @@ def test_the_large_map_and_the_diagnostics_by_mouse_and_keyboard(open_app, serve
     press(page, "Draw box")
     page.mouse.move(*pixel(-1, -1))
     page.mouse.down()
+    page.wait_for_timeout(400)  # A careful hand rests before it drags.
     page.mouse.move(*pixel(1.2, 1), steps=3)
     page.mouse.up()
     expect(shown(page, "map")).to_contain_text(

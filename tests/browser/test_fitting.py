@@ -1,8 +1,10 @@
 import asyncio
 import json
+import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -44,6 +46,15 @@ expect = pytest.importorskip("playwright.sync_api", reason="Playwright is not in
 MERRA2 = "MERRA2_100.tavg1_2d_slv_Nx.19800104.SUB.nc"
 
 
+def held_in_mid_fit(page, server):
+    """The workers, stopped so that the fit cannot end before the test has had its turn."""
+    shown(page, "progress").get_by_text("Iteration").wait_for()
+    patient = [worker for worker in workers(server) if worker.nice() > os.nice(0)]
+    for worker in patient:
+        worker.suspend()
+    return patient
+
+
 def test_the_sample_is_fitted_and_the_fit_outlives_a_cancel_a_killed_worker_and_a_reload(
     open_app, server
 ):
@@ -62,17 +73,16 @@ def test_the_sample_is_fitted_and_the_fit_outlives_a_cancel_a_killed_worker_and_
     eventually(lambda: slider_value(page, "rho") == pytest.approx(rho, abs=0.002))
     pick(page, "Form", "Gaussian")
     button(page, "Fit").dblclick(delay=250)
+    running = held_in_mid_fit(page, server)
     wait_for_ellipses(page, ["Fit so far"])
     drag_slider(page, "u1", 0.55)
     wait_for_ellipses(page, ["Fit so far", "Sliders"])
-    running = workers(server)
     press(page, "Cancel")
     expect(shown(page, "fit-failure")).to_contain_text("The previous result is kept")
     eventually(lambda: not all(worker.is_running() for worker in running))
 
     press(page, "Fit")
-    expect(shown(page, "progress")).to_contain_text("Starting the fit")
-    for worker in workers(server):
+    for worker in held_in_mid_fit(page, server):
         worker.kill()
     expect(shown(page, "fit-failure")).to_contain_text("The worker process stopped")
 
@@ -126,15 +136,20 @@ def test_a_real_file_gives_a_map_of_motion_an_ellipse_and_a_verdict(open_app, se
 def test_a_phone_and_a_keyboard_reach_every_control(open_app):
     page = open_app("fit", "data.sample:jet", size=(390, 844), touch=True)
     expect(shown(page, "size-line")).to_contain_text("values")
+    drawn(page, "map")
+    settled(page)  # A menu shuts when the page moves under it.
     presses = 0
     while not control(page, "Data").evaluate("(menu) => menu.matches(':focus')"):
         page.keyboard.press("Tab")
         presses += 1
         assert presses < 9
+    settled(page)
+    is_open = partial(control(page, "Data").evaluate, "(menu) => menu.matches(':open')")
     for key in ("Enter", "Space", "ArrowDown"):
         page.keyboard.press(key)
-        eventually(lambda: control(page, "Data").evaluate("(menu) => menu.matches(':open')"))
+        eventually(is_open)
         page.keyboard.press("Escape")
+        eventually(lambda: not is_open())
     for part, last in {"Map": "Box", "Options": "Seed"}.items():
         turn_to(page, part)
         expect(control(page, last)).to_be_visible()

@@ -44,6 +44,8 @@ function steer(figure, {extent, view, squeeze}, moved) {
 }
 
 export function render({model, el}) {
+  // Bokeh takes a pointer that rests for 300 ms as a long press, and then ignores its drag.
+  Bokeh.require("core/ui_gestures").UIGestures.press_threshold = 2 ** 31 - 1
   const server = channel(model)
   const look = (changes) => server.merge("look", {figure: model.ground.figure, ...changes})
   let figure = null, view = null, playing = false, asked = null, askedAt = 0, timer = null
