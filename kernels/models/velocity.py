@@ -92,6 +92,7 @@ class VelocityLaw:
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
         normal = generator.standard_normal((n, self.mean.size)) @ root
         if self.smoothness is not None:
-            scale = special.gammaincinv(self.smoothness, generator.random((n, 1)))
+            distinct, which = np.unique(self.smoothness, return_inverse=True)
+            scale = special.gammaincinv(distinct, generator.random((n, 1)))[:, which]
             normal *= np.sqrt(scale / self.smoothness)
         return self.mean + normal * self.sd

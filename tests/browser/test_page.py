@@ -324,9 +324,10 @@ def test_the_figure_fits_a_projector_and_a_tablet_in_both_themes(open_app):
     press(page, "Light or dark")
     page.wait_for_function(
         """() => {
-            const model = Bokeh.documents[0].get_model_by_name("colocated plot")
+            const [root] = Bokeh.documents, model = root.get_model_by_name("colocated plot")
             const ink = model.renderers.find((each) => each.glyph.type === "Text").glyph.text_color
-            return model.background_fill_color === "#14181f" && ink.value === "#e7ebf0"
+            const axis = [...root.all_models].find((each) => each.type === "LinearAxis")
+            return axis.axis_label_text_color === "#e7ebf0" && ink.value === "#e7ebf0"
         }"""
     )
     assert "theme=dark" in page.url

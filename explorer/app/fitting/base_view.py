@@ -38,7 +38,6 @@ class FittingView(View):
         self.fits = store.shared(FitStore)
         self._ready = False
         self.fits.param.watch(self._changed, [name for name in self.fits.param if name != "name"])
-        store.param.watch(self._changed, "dark")
 
     def _changed(self, *_: object) -> None:
         if self._ready and self.store.scene.view == self.key:

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from explorer.app.jobs.readers import Readers
-from explorer.app.jobs.server_limits import ServerLimits, usable_cores
+from explorer.app.jobs.server_limits import ServerLimits
 from explorer.app.jobs.worker import OutOfTimeError, Task, TaskError, Worker, WorkerLostError
+from explorer.app.shell.admission import ROLL
+from kernels.cores import usable_cores
 from kernels.errors import InputError
 
 WORKER_LOST = (
@@ -97,6 +99,8 @@ class JobQueue:
             # A lone fit gets every core; fits that overlap would only fight over them.
             others = len(self._running) - 1 + len(self._waiting)
             threads = max(1, usable_cores() // self.limits.workers) if others else None
+            if ROLL.holds_a_class:
+                worker.take_only_idle_time()
             job.placed(0)
             threading.Thread(target=self._attend, args=(job, worker, threads), daemon=True).start()
         for place, job in enumerate(self._waiting, start=1):

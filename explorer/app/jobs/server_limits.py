@@ -3,13 +3,8 @@
 import os
 from dataclasses import dataclass
 
+from kernels.cores import usable_cores
 from kernels.errors import InputError
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _positive_integer(variable: str) -> int | None:

@@ -117,6 +117,13 @@ class Worker:
         finally:
             ended.set()
 
+    def take_only_idle_time(self) -> None:
+        """For good. At low priority it would still take a third of two cores from a class."""
+        if hasattr(os, "SCHED_IDLE"):
+            with contextlib.suppress(psutil.Error, OSError):
+                for thread in psutil.Process(self.pid).threads():
+                    os.sched_setscheduler(thread.id, os.SCHED_IDLE, os.sched_param(0))
+
     def kill(self) -> None:
         """Safe from any thread; `run` then raises WorkerLostError."""
         self._process.kill()

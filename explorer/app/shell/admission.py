@@ -9,13 +9,21 @@ from typing import Any
 
 from explorer.app.jobs.server_limits import ServerLimits
 
-_FEWEST_WORTH_A_PAUSE = 10
+_FEWEST_IN_A_CLASS = 10
+
+# The usual 700 has Python search all its objects for cycles, for a third of a second, again and
+# again while a class arrives.
+gc.set_threshold(20_000)
 
 
 class Roll:
     def __init__(self) -> None:
         self._open: weakref.WeakSet[Any] = weakref.WeakSet()
         self._left = 0  # since memory was last freed
+
+    @property
+    def holds_a_class(self) -> bool:
+        return len(self._open) >= _FEWEST_IN_A_CLASS
 
     def refusal(self, document: Any) -> str:
         """Why this session cannot start; nothing if it can, and it then counts until it ends."""
@@ -38,7 +46,7 @@ class Roll:
 
     def _free_memory(self) -> None:
         """Once most of a class has gone. Left to itself, Python keeps it until the next is in."""
-        if self._left < max(_FEWEST_WORTH_A_PAUSE, len(self._open)):
+        if self._left < max(_FEWEST_IN_A_CLASS, len(self._open)):
             return
         self._left = 0
         gc.collect()

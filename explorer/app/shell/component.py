@@ -5,6 +5,7 @@ from typing import Any
 
 import param
 from panel.custom import JSComponent
+from panel.io.state import set_curdoc
 
 from explorer.app.shell.store import Store
 from kernels.errors import InputError
@@ -28,6 +29,11 @@ class Component(JSComponent):
     def __init__(self, store: Store, **params: Any) -> None:
         super().__init__(margin=0, **params)
         self._store = store
+
+    def _process_bokeh_event(self, doc: Any, event: Any) -> None:
+        """Without Panel's count of busy events, which is slow and which the page does not show."""
+        with set_curdoc(doc):
+            self._process_event(event)
 
     def _handle_msg(self, message: Any) -> None:
         if not isinstance(message, dict) or not isinstance(message.get("serial"), int):

@@ -8,7 +8,8 @@ from explorer.app.shell.theme import DIVERGING, SEQUENTIAL, VARIABLE_COLOURS
 
 
 class FieldMaps(JSComponent):
-    picture = param.String(doc="JSON: the layers, and the panels beside them.")
+    picture = param.String(doc="JSON: the layers, and each state's colocated correlation.")
+    winds = param.String(doc="JSON: each state's joint law, which many moves leave as it is.")
     codes = param.Bytes(doc="Each layer's values (time, y, x), as signed bytes times its unit.")
     limit = param.Number(default=3, doc="The colours' reach, which no slider moves.")
     palettes = param.Dict(default={"diverging": DIVERGING, "sequential": SEQUENTIAL})

@@ -7,7 +7,6 @@ import re
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
 import param
 from bokeh.models import CustomJS
 from jinja2 import Template
@@ -45,13 +44,11 @@ class Frame(Component):
     waiting_for = param.String(doc="Said in place of a view that is not drawn yet.")
     notices = param.List(doc="The latest notices, as (serial number, level, text).")
     dark = param.Boolean(doc="Whether the browser shows the dark theme.")
-    theme_config = param.Dict(doc="Material widgets look for this in their ancestors.")
 
     sidebar = Child()
     toolbar = Child()
     stage = Child()
     formula = Child()
-    material_theme = Child(doc="Unseen; it passes the theme on to widgets and figures.")
 
     _esm = joined("shared.js", "export.js", "address.js", "connection.js", "frame.js")
     _stylesheets = [joined("shared.css", "frame.css")]  # noqa: RUF012
@@ -61,7 +58,6 @@ class Frame(Component):
             store,
             tabs=[[key, entry.title] for key, entry in VIEWS.items()],
             dark=store.dark,
-            theme_config=theme.material_theme(),
             sidebar=Sidebar(store),
             toolbar=Toolbar(store),
             stage=pn.Column(sizing_mode="stretch_both"),
@@ -71,7 +67,6 @@ class Frame(Component):
                 sizing_mode="stretch_both",
                 stylesheets=[joined("formula.css")],
             ),
-            material_theme=pmui.ThemeToggle(value=store.dark),
             sizing_mode="stretch_both",
         )
         self._view_boxes: dict[str, pn.Column] = {}
@@ -178,7 +173,7 @@ def _send_at_once(document: Any) -> None:
 
 def serve() -> None:
     """Fill the document of the session that is starting."""
-    pn.extension("katex")
+    pn.extension("katex", design=theme.Unstyled)
     document = pn.state.curdoc
     document.template = _TEMPLATE
     document.template_variables.update(
@@ -194,5 +189,11 @@ def serve() -> None:
     # made again for the websocket, with no HTML, and would take its style sheets from Panel's CDN.
     document.template_variables["dist_url"] = get_dist_path()
     frame = open_page(pn.state.session_args)
+
+    def follow_theme(*_: object) -> None:
+        document.theme = theme.figure_theme(frame.dark)
+
+    follow_theme()
+    frame.param.watch(follow_theme, "dark")
     frame.server_doc(document, title="Lagrangian Explorer", location=False)
     pn.state.onload(lambda: _send_at_once(document))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from explorer.app.shell.store import Store
 from explorer.app.shell.theme import VARIABLE_COLOURS
 from explorer.app.sliders.controls import check_names, describe
 from explorer.app.sliders.presets import PRESETS
-from explorer.app.sliders.state import CONTROLS, Sliders
+from explorer.app.sliders.state import CONTROLS, KEPT_WINDS, Sliders
 
 
 class Sidebar(Component):
@@ -56,7 +57,7 @@ class Sidebar(Component):
     def compute(self, scene: Scene) -> dict[str, Any]:
         if self._library is None:
             self._library = lessons.library()
-        return {"law": json.dumps(_law(scene.sliders)), "lesson": self._library.page(scene)}
+        return {"law": _law(scene.sliders.of_the_winds), "lesson": self._library.page(scene)}
 
     def show(self, scene: Scene, result: dict[str, Any]) -> None:
         self.param.update(**result)
@@ -107,8 +108,9 @@ def _state(scene: Scene) -> dict[str, Any]:
     }
 
 
-def _law(sliders: Sliders) -> dict[str, Any]:
-    law, limit = sliders.to_model().velocity_law(), sliders.rho_limit
+@lru_cache(maxsize=KEPT_WINDS)
+def _law(sliders: Sliders) -> str:
+    law, limit = sliders.velocity_law(), sliders.rho_limit
     regions = []
     if law is not None:
         names = ["Z₁ and Z₂"] if sliders.kind.shares_velocity else sliders.carried
@@ -120,10 +122,11 @@ def _law(sliders: Sliders) -> dict[str, Any]:
         if limit == 1
         else f"At most ±{limit:.3f}, as the fields differ in smoothness."
     )
-    return {
+    described = {
         "regions": regions,
         "still": law is None,
         "metres_per_second": sliders.metres_per_second,
         "rho_limit": limit,
         "rho_reason": reason,
     }
+    return json.dumps(described)

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import logging
-import os
 import secrets
 import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import panel as pn
 import param
 
-from explorer.app.shell import socket_fixes  # noqa: F401
+from explorer.app.shell import library_fixes  # noqa: F401
 from explorer.app.shell.scene import Scene
 from explorer.app.sliders.state import Sliders
 from explorer.app.views.registry import VIEWS
+from kernels.cores import usable_cores
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ Shared = TypeVar("Shared")
 log = logging.getLogger(__name__)
 
 # Redraws have threads of their own, so that they never queue behind a slow file.
-_REDRAWS = ThreadPoolExecutor(max(2, min(8, os.cpu_count() or 2)), "redraw")
+_REDRAWS = ThreadPoolExecutor(max(2, min(8, usable_cores())), "redraw")
 _CHORES = ThreadPoolExecutor(8, "chore")
 # Two threads that import one cyclic package from different ends can each see it half made.
 _IMPORTING = threading.Lock()
@@ -64,7 +65,7 @@ class Store(param.Parameterized):
         self.closed = False
         self.notices: deque[tuple[str, str]] = deque(maxlen=20)
         self.views: dict[str, View] = {}
-        self.always_drawn: list[Any] = []  # with `compute` and `show`, like a view
+        self.always_drawn: list[Any] = []  # components with a view's `compute` and `show`
         self._shared: dict[Callable[..., Any], Any] = {}
         self._closers: list[Callable[[], object]] = []
         self._waiting: list[Callable[[], object]] = []
@@ -227,16 +228,12 @@ class Store(param.Parameterized):
         def show(computed: tuple[Scene, list[Any]]) -> None:
             scene, results = computed
             self._stale = self._stale and self.scene is not scene
-            try:
-                # One message for the figure, so that the browser paints once, and sent first.
-                with pn.io.hold(self._document):
-                    parts[0].show(scene, results[0])
-            except Exception as error:
-                self._fail(error)
-                return
-            with pn.io.hold(self._document):
+            # One message for it all, so that the browser paints once.
+            with pn.io.hold(self._document), ExitStack() as batches:
+                for part in self.always_drawn:
+                    batches.enter_context(param.parameterized.batch_call_watchers(part))
                 try:
-                    for part, result in zip(parts[1:], results[1:], strict=True):
+                    for part, result in zip(parts, results, strict=True):
                         part.show(scene, result)
                     self.drawn = scene
                 except Exception as error:

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from bokeh.palettes import RdBu11, Viridis256, interp_palette
 from bokeh.plotting import figure
+from bokeh.themes import Theme
+from panel.theme import Design
+from panel.theme import Theme as PanelTheme
 
 if TYPE_CHECKING:
     from explorer.app.shell.store import Store
@@ -16,7 +20,8 @@ CURRENT_COLOUR, PINNED_COLOUR = VARIABLE_COLOURS[2:4]
 MUTED = "#7d8794"
 DIVERGING = list(interp_palette(RdBu11, 256))
 SEQUENTIAL = list(Viridis256)
-FONT = "Roboto, system-ui, sans-serif"
+# Of about one width, so that the layout holds with whichever a system has. None is downloaded.
+FONT = "Roboto, Helvetica, Arial, sans-serif"
 
 LIGHT = {
     "ink": "#1b2430",
@@ -42,20 +47,42 @@ DARK = {
 }
 
 
-def material_theme() -> dict[str, Any]:
-    """The same colours for Material widgets, which pass them on to the figures' axes."""
-    return {
-        mode: {
-            "palette": {
-                "primary": {"main": colours["accent"]},
-                "background": {"default": colours["surface"], "paper": colours["surface"]},
-                "text": {"primary": colours["ink"], "secondary": colours["muted"]},
-            },
-            "shape": {"borderRadius": 6},
-            "typography": {"button": {"textTransform": "none"}},
+class Unstyled(Design):
+    """Keeps Panel's style sheets and its themes for figures off the page, which has its own."""
+
+    _themes: ClassVar = {"default": PanelTheme, "dark": PanelTheme}
+
+
+@cache
+def figure_theme(dark: bool) -> Theme:
+    """Whatever a figure does not set for itself."""
+    colours = DARK if dark else LIGHT
+
+    def text(part: str, colour: str, pixels: int) -> dict[str, str]:
+        looks = {"color": colours[colour], "font": FONT, "font_size": f"{pixels}px"}
+        return {f"{part}text_{name}": value for name, value in looks.items()} | {
+            f"{part}text_font_style": "normal"
         }
-        for mode, colours in (("light", LIGHT), ("dark", DARK))
-    }
+
+    no_ticks = {"major_tick_line_alpha": 0, "minor_tick_line_alpha": 0}
+    numbers = text("major_label_", "muted", 12) | no_ticks
+    clear = {"background_fill_alpha": 0}
+    # Unfilled, since Bokeh would leave the old colour in a canvas's outermost pixels.
+    paper = dict.fromkeys(("background_fill_color", "border_fill_color"))
+    return Theme(
+        json={
+            "attrs": {
+                "Plot": paper | {"outline_line_color": colours["line"]},
+                "Title": text("", "ink", 14),
+                "Axis": numbers | text("axis_label_", "ink", 13) | {"axis_line_alpha": 0},
+                "Grid": {"grid_line_color": colours["line"]},
+                "Legend": text("label_", "ink", 13)
+                | clear
+                | {"border_line_alpha": 0, "spacing": 8},
+                "BaseColorBar": numbers | text("title_", "ink", 12) | clear | {"bar_line_alpha": 0},
+            }
+        }
+    )
 
 
 def new_figure(**options: Any) -> figure:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import kernels
-from explorer.app.sliders.state import CONTROLS, Sliders
+from explorer.app.sliders.state import Sliders
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,13 +23,8 @@ def axis(sliders: Sliders) -> np.ndarray:
 
 def field(sliders: Sliders) -> np.ndarray:
     """Indexed (variable, time, y, x)."""
-    idle = {
-        name: described.default
-        for name, described in CONTROLS.items()
-        if name in _NOT_IN_THE_PATTERN and getattr(sliders, name) != described.default
-    }
     sd = np.sqrt([sliders.variance1, sliders.variance2])
-    return sd[:, None, None, None] * _pattern(sliders.changed(**idle))
+    return sd[:, None, None, None] * _pattern(sliders.resetting(*_NOT_IN_THE_PATTERN))
 
 
 # A pinned field and a class on one lesson ask for the same pattern again and again.

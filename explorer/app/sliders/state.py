@@ -23,6 +23,8 @@ from kernels.models import MODELS, Model, VelocityLaw
 
 # sigma_v = 0.1 in the closed form is a variance of 2 ν a² · 0.1.
 PAPER_SPREAD = tuple(0.23 * math.sqrt(2 * smoothness * 0.1) for smoothness in (0.5, 1.5))
+# A drag of the pattern's sliders leaves the winds as they are. This is one for each open page.
+KEPT_WINDS = 256
 
 
 def _having(entry: str) -> Callable[[type[Model]], bool]:
@@ -167,6 +169,16 @@ class Sliders:
             return moved
         return dataclasses.replace(moved, rho=math.copysign(limit, moved.rho))
 
+    def resetting(self, *names: str) -> Sliders:
+        """With those at their defaults: a key for what does not depend on them."""
+        defaults = {name: CONTROLS[name].default for name in names}
+        return self.changed(**{k: v for k, v in defaults.items() if getattr(self, k) != v})
+
+    @property
+    def of_the_winds(self) -> Sliders:
+        """The same for all positions that differ only in what the winds carry."""
+        return _of_the_winds(self)
+
     def uses(self, name: str) -> bool:
         """Whether that control has any bearing on the chosen model."""
         described = CONTROLS[name]
@@ -182,9 +194,12 @@ class Sliders:
         """The names of what the two winds carry: the variables, or hidden fields."""
         return ("W₁", "W₂") if self.kind.has("mixing") else ("Z₁", "Z₂")
 
+    def velocity_law(self) -> VelocityLaw | None:
+        return _velocity_law(self.of_the_winds)
+
     def velocity_pair(self) -> VelocityLaw | None:
         """The law of the two winds, which may be one wind twice; None if there is none."""
-        law = self.to_model().velocity_law()
+        law = self.velocity_law()
         return law.take([0, 0]) if law is not None and self.kind.shares_velocity else law
 
     @property
@@ -280,10 +295,20 @@ class Sliders:
 CONTROLS = controls_of(Sliders)
 
 
-# One redraw asks for the same model and the same limit several times.
+# One redraw asks for the same model, law and limit several times.
 @lru_cache(maxsize=64)
 def _model(sliders: Sliders, side: float, step: float) -> kernels.Model:
     return kernels.model_from_dict(sliders._description(side, step))
+
+
+@lru_cache(maxsize=64)
+def _of_the_winds(sliders: Sliders) -> Sliders:
+    return sliders.resetting("range1", "range2", "variance1", "variance2", "rho", "decay", "grid")
+
+
+@lru_cache(maxsize=KEPT_WINDS)
+def _velocity_law(sliders: Sliders) -> VelocityLaw | None:
+    return sliders.to_model().velocity_law()
 
 
 @lru_cache(maxsize=64)

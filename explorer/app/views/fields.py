@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from explorer.app.sliders import simulation
 from explorer.app.sliders.correlation import correlation
 from explorer.app.sliders.presets import DEPENDENCES
 from explorer.app.sliders.reproduce import csv_table, script
-from explorer.app.sliders.state import Sliders
+from explorer.app.sliders.state import KEPT_WINDS, Sliders
 from explorer.app.views.overview import colocated_panel, winds_panel
 
 NAMES = ("Z₁", "Z₂")
@@ -46,7 +47,7 @@ def coded_layer(sliders: Sliders, variable: int) -> tuple[dict[str, Any], bytes]
     """What web/maps.js needs to paint one variable at any moment, and its values."""
     values, model = simulation.field(sliders)[variable], sliders.to_model()
     unit = np.abs(values).max() / 127
-    law = model.velocity_law()
+    law = sliders.velocity_law()
     velocity = np.zeros(2)
     if law is not None:
         velocity = law.mean.reshape(-1, 2)[model.velocity_owners()[variable]]
@@ -65,6 +66,11 @@ def coded_layer(sliders: Sliders, variable: int) -> tuple[dict[str, Any], bytes]
     return layer, np.rint(values / unit).astype(np.int8).tobytes()
 
 
+@lru_cache(maxsize=KEPT_WINDS)
+def _winds_text(sliders: Sliders) -> str:
+    return json.dumps(winds_panel(sliders), separators=(",", ":"))
+
+
 class FieldsView(View):
     def __init__(self, store: Store) -> None:
         super().__init__(store)
@@ -80,14 +86,12 @@ class FieldsView(View):
         picture = {
             "playing": scene.layout == "player",
             "layers": [layer | {"name": name} for name, (layer, _) in coded.items()],
-            "states": [
-                {"colocated": colocated_panel(sliders), "winds": winds_panel(sliders)}
-                for sliders in beside
-            ],
+            "colocated": [colocated_panel(sliders) for sliders in beside],
             "summary": f"Maps of {'; '.join(coded)}. The Download menu has their values.",
         }
         return {
             "picture": json.dumps(picture, separators=(",", ":")),
+            "winds": f"[{','.join(_winds_text(sliders.of_the_winds) for sliders in beside)}]",
             "codes": b"".join(codes for _, codes in coded.values()),
         }
 
@@ -95,7 +99,7 @@ class FieldsView(View):
         self.maps.param.update(**result)
 
     def tools(self, scene: Scene) -> Tools:
-        kind, law = scene.sliders.kind, scene.sliders.to_model().velocity_law()
+        kind, law = scene.sliders.kind, scene.sliders.velocity_law()
         gusty = law is not None and law.sd.any()
         if scene.layout == "paper":
             varied = "vertical velocities" if scene.sliders.vertical else "velocities"

@@ -38,7 +38,7 @@ COMPONENTS = ("u1", "v1", "u2", "v2")
 
 def velocities(sliders: Sliders) -> np.ndarray:
     """One row (u1, v1, u2, v2) for each pair; no rows for a model without wind."""
-    law = sliders.to_model().velocity_law()
+    law = sliders.velocity_law()
     if law is None:
         return np.empty((0, 4))
     draws = law.draw(PAIRS, sliders.seed)

@@ -38,8 +38,8 @@ function plotsAsSvg(plots) {
     // Ids of clip paths repeat from plot to plot.
     const text = plot.asSvg().replace(/( id="|url\(#)/g, `$1plot${k}-`)
     const part = new DOMParser().parseFromString(text, "image/svg+xml").documentElement
-    // A saved picture cannot reach the page's font, so name others of the same widths.
-    for (const text of part.querySelectorAll("text")) text.setAttribute("font-family", "Roboto, Helvetica, Arial, sans-serif")
+    const {fontFamily} = getComputedStyle(document.body)
+    for (const text of part.querySelectorAll("text")) text.setAttribute("font-family", fontFamily)
     return svg("g", {transform: `translate(${boxes[k].left - left} ${boxes[k].top - top})`}, part)
   })
   const picture = svg("svg", {width, height, viewBox: `0 0 ${width} ${height}`}, paper, parts)

@@ -76,6 +76,7 @@ export function render({model, el}) {
   function draw() {
     if (!model.picture || !room.clientWidth) return
     const picture = JSON.parse(model.picture)
+    picture.states = JSON.parse(model.winds).map((winds, k) => ({winds, colocated: picture.colocated[k]}))
     let offset = 0
     for (const layer of picture.layers) {
       layer.codes = new Int8Array(model.codes, offset, layer.steps * layer.cells ** 2)
@@ -111,7 +112,7 @@ export function render({model, el}) {
 
   el.append(room)
   new ResizeObserver(drawSoon).observe(room)
-  model.on(["picture", "codes"], drawSoon)
+  model.on(["picture", "winds", "codes"], drawSoon)
   clock.addEventListener("tick", () => {
     if (room.clientWidth) for (const each of shown) if (each.box.time == null) each.at?.(clock.time)
   })

@@ -127,7 +127,7 @@ export function render({model, el, view}) {
       tool("link", "Link", {onclick: () => showText("A link to this picture", bar.address())}, true),
       tool("download", "Download", {popovertarget: "downloads"}, true), downloads,
       tool("theme", "Light or dark", {onclick: toggleTheme})),
-    body, notices, dialog, html("div", {hidden: true}, model.get_child("material_theme")))
+    body, notices, dialog)
 
   model.on("has_sidebar", () => { unfolded = model.has_sidebar; showView() })
   addEventListener("start-lesson", () => { unfolded = true; showView() })

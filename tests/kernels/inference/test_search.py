@@ -72,7 +72,7 @@ def test_a_guided_fit_ends_where_an_unguided_one_does_on_any_number_of_cores(
     stages = []
     guided = kernels.fit(long_grid, progress=lambda step: stages.append(step.stage))
     assert "Warm start: checking other maxima" in stages
-    monkeypatch.setattr(threads.os, "cpu_count", lambda: 1)
+    monkeypatch.setattr(threads, "usable_cores", lambda: 1)
     assert kernels.fit(long_grid).model == guided.model
     monkeypatch.setattr("kernels.inference.solvers.toeplitz.short_window", lambda *_: None)
     assert kernels.fit(long_grid).loglik == pytest.approx(guided.loglik, abs=0.02)

@@ -1,7 +1,18 @@
 import threading
 from functools import partial
 
+import pytest
+
 from kernels.sampling.sharing import shared
+
+
+@pytest.fixture(autouse=True)
+def cores(monkeypatch):
+    def have(count):
+        monkeypatch.setattr("kernels.sampling.sharing.usable_cores", lambda: count)
+
+    have(4)
+    return have
 
 
 def test_two_tasks_run_side_by_side_and_keep_their_order():
@@ -21,6 +32,12 @@ def test_a_caller_does_it_all_while_the_helper_is_busy():
 
     threads, released = shared([meanwhile, partial(hold, taken, release)])
     assert (threads, released) == ([threading.get_ident()] * 3, True)
+
+
+def test_no_helper_is_asked_when_the_callers_fill_the_cores(cores):
+    cores(1)
+    begun = threading.Event()
+    assert shared([partial(begun.wait, 0.05), begun.set]) == [False, None]
 
 
 def hold(taken, release):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import holoviews as hv
 from bokeh.document import Document
-from bokeh.models import CustomJS, GridBox, HoverTool, Range1d
+from bokeh.models import GridBox, HoverTool, Range1d
 
 from explorer.plots.backends import BOKEH
 
@@ -18,8 +18,6 @@ Figures = dict[tuple[int, int], Any]
 HEADING_PIXELS, _BAR_PIXELS = 66, 84
 # Frames are no narrower than this share of their natural size; past that the figure scrolls.
 _LEAST_SCALE = 0.62
-# The page's Material theme would take it away.
-_KEEP_OUTLINE = "cb_obj.outline_line_alpha = 0.3"
 _WIDE_PLATE, _NARROW_SCREEN = 700, 620
 
 
@@ -37,8 +35,6 @@ def rendered(plate: Plate) -> Figures:
         figure.toolbar.tools = [tool for tool in figure.tools if isinstance(tool, HoverTool)]
         figure.toolbar.update(active_drag=None, active_scroll=None)
         figure.title.visible = bool(subplot.title)
-        if not subplot.ruled:
-            figure.js_on_change("outline_line_alpha", CustomJS(code=_KEEP_OUTLINE))
         figures[place] = figure
     return figures
 

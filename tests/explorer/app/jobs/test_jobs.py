@@ -48,6 +48,17 @@ def test_a_task_runs_in_another_process_at_lower_priority(jobs):
     assert process["niceness"] == min(os.nice(0) + 10, 19)
 
 
+@pytest.mark.skipif(not hasattr(os, "SCHED_IDLE"), reason="Only Linux has this policy")
+@pytest.mark.parametrize("crowded", [False, True])
+def test_with_a_class_on_the_server_a_task_takes_only_idle_time(
+    jobs, tmp_path, monkeypatch, crowded
+):
+    monkeypatch.setattr("explorer.app.shell.admission.Roll.holds_a_class", crowded)
+    pid = submitted(jobs, partial(tasks.wait_for, tmp_path / "never")).report()
+    policies = {os.sched_getscheduler(thread.id) for thread in psutil.Process(pid).threads()}
+    assert policies == {os.SCHED_IDLE if crowded else os.sched_getscheduler(0)}
+
+
 def test_the_queue_is_bounded_and_tells_each_its_place(jobs, tmp_path):
     first, second, third = (submitted(jobs, partial(tasks.wait_for, tmp_path / n)) for n in "abc")
     assert [watched.places[-1] for watched in (first, second, third)] == [0, 1, 2]

@@ -31,6 +31,15 @@ def test_the_physical_model_is_the_same_model_in_km_and_hours(sliders):
     np.testing.assert_allclose(scaled, own.covariance(0, 1, SITES, 3, 1), atol=1e-6)
 
 
+@given(any_sliders())
+def test_the_kept_law_of_the_winds_is_that_of_the_whole_model(sliders):
+    kept, own = sliders.velocity_law(), sliders.to_model().velocity_law()
+    assert (kept is None) == (own is None)
+    for part in ("mean", "sd", "correlation") if own else ():
+        np.testing.assert_allclose(getattr(kept, part), getattr(own, part), rtol=0, atol=1e-12)
+    assert sliders.of_the_winds.rho_limit == sliders.rho_limit
+
+
 @given(any_sliders(rho=0, form="closed"))
 def test_switching_form_keeps_the_physical_spread(sliders):
     switched = sliders.changed(form="gaussian").to_model().parameters()

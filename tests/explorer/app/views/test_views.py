@@ -45,7 +45,10 @@ def images(view):
 
 
 def picture(view):
-    return json.loads(view.maps.picture)
+    """As the browser puts it together."""
+    found = json.loads(view.maps.picture)
+    panels = zip(found["colocated"], json.loads(view.maps.winds), strict=True)
+    return found | {"states": [{"colocated": first, "winds": second} for first, second in panels]}
 
 
 def layers(view):
@@ -89,6 +92,7 @@ def test_no_position_of_the_sliders_gives_an_error(page_store, sliders):
         assert not page_store.notices
         assert page_store.drawn.view == key
     json.loads(page_store.view("fields").maps.picture, parse_constant=pytest.fail)
+    json.loads(page_store.view("fields").maps.winds, parse_constant=pytest.fail)
     for key in VIEWS[1:3]:
         assert np.isfinite(images(page_store.view(key))).all()
 

@@ -1,9 +1,10 @@
-"""Faults in how Panel 1.9 and Bokeh 3.9 use a socket. Importing this module mends them."""
+"""Faults in how Panel 1.9 and Bokeh 3.9 update a page. Importing this module mends them."""
 
 import logging
 from typing import Any
 
 from bokeh.server.views.ws import WSHandler
+from panel import custom
 from panel.io import document as panel_document
 from tornado.websocket import WebSocketClosedError
 
@@ -38,6 +39,13 @@ def _on_close_once(handler: Any) -> None:
         _on_close(handler)
 
 
+def _freeze_for(document: Any, model: Any, changes: dict[str, Any], force: bool = False) -> Any:
+    """Panel asks the wrong model for a component's values, and each miss is slow."""
+    owner = model.data if changes.keys() <= model.data.properties() else model
+    return panel_document.freeze_doc(document, owner, changes, force)
+
+
+custom.freeze_doc = _freeze_for
 WSHandler.on_message, WSHandler.on_close = _on_message_unless_left, _on_close_once
 panel_document._dispatch_msgs = _dispatch_all
 logging.getLogger("asyncio").addFilter(_not_a_closed_tab)

@@ -8,7 +8,7 @@ from panel.io import document as panel_document
 from panel.io.server import WSHandler
 
 import explorer.app.shell.store  # noqa: F401
-from explorer.app.shell import socket_fixes
+from explorer.app.shell import library_fixes
 
 
 class Connection:
@@ -45,8 +45,8 @@ def test_a_tab_that_has_left_is_neither_heard_nor_closed_again(session, monkeypa
     async def hear(_, fragment):
         handled.append(fragment)
 
-    monkeypatch.setattr(socket_fixes, "_on_message", hear)
-    monkeypatch.setattr(socket_fixes, "_on_close", lambda _: handled.append("closed"))
+    monkeypatch.setattr(library_fixes, "_on_message", hear)
+    monkeypatch.setattr(library_fixes, "_on_close", lambda _: handled.append("closed"))
     handler = SimpleNamespace(connection=SimpleNamespace(_session=session))
     with ThreadPoolExecutor(1) as pool:
         pool.submit(asyncio.run, WSHandler.on_message(handler, "patch")).result()
