@@ -212,7 +212,7 @@ def rows(found: Findings, load: Load) -> list[Row]:
         Row(f"Redraw among {crowd}, median", "one lone redraw", median, lone, "ms",
             figure=f"{median / lone:.1f}×"),
         Row("The same, 95th percentile", "one lone redraw", slow, lone, "ms",
-            must="20×", aim="5×", figure=f"{slow / lone:.1f}×", met=slow <= 20 * lone),
+            must="20×", figure=f"{slow / lone:.1f}×", met=slow <= 20 * lone),
         Row("The server's CPU time for one move, alone", "the sampler's", 1000 * found.cpu_per_move,
             1000 * found.sampler_per_move, "ms",
             figure=f"{1000 * found.loop_per_move:.1f} ms of it on the thread that serves pages"),

@@ -79,7 +79,7 @@ def measure() -> list[Row]:
     cholesky = lapack_seconds()[0]
     first, useful = statistics.median(firsts), statistics.median(usefuls)
     return [
-        ratio_row("First useful ellipse after pressing Fit", "Cholesky", useful, cholesky, 4, 1),
+        ratio_row("First useful ellipse after pressing Fit", "Cholesky", useful, cholesky, 4),
         Row(
             "First ellipse of any kind",
             "Cholesky",

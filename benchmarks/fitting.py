@@ -60,12 +60,10 @@ def lapack_seconds() -> tuple[float, float]:
 
 
 def ratio_row(
-    work: str, baseline: str, value: float, base: float, must: float, aim: float, unit: str = "s"
+    work: str, baseline: str, value: float, base: float, must: float, unit: str = "s"
 ) -> Row:
     ratio = value / base
-    return Row(
-        work, baseline, value, base, unit, f"{must:g}×", f"{aim:g}×", f"{ratio:.2g}×", ratio <= must
-    )
+    return Row(work, baseline, value, base, unit, f"{must:g}×", f"{ratio:.2g}×", ratio <= must)
 
 
 def fit_command(*words: object) -> tuple[float, float, dict]:
@@ -109,14 +107,13 @@ def kernel_rows(cholesky: float, with_inverse: float) -> list[Row]:
                 lambda m=model, c=coordinates, f=likelihood, x=x: f(m).derivatives(c.jacobian(x))
             )
         rows += [
-            ratio_row(f"Filling the 5,500² matrix, {form}", "Cholesky", fill, cholesky, 0.15, 0.05),
+            ratio_row(f"Filling the 5,500² matrix, {form}", "Cholesky", fill, cholesky, 0.15),
             ratio_row(
                 f"Likelihood, gradient and information, {len(x)} parameters, {form}",
                 "Cholesky and inverse",
                 step,
                 with_inverse,
                 1.25,
-                0.5,
             ),
         ]
     return rows
@@ -139,10 +136,9 @@ def measure() -> list[Row]:
             seconds,
             cholesky,
             12,
-            5,
         ),
-        ratio_row("Peak memory of that fit", "the matrix", megabytes, MATRIX_MB, 4, 2, "MB"),
-        ratio_row("Vecchia fit of 55,300 values, start to exit", "of 5,500", large, usual, 13, 10),
+        ratio_row("Peak memory of that fit", "the matrix", megabytes, MATRIX_MB, 4, "MB"),
+        ratio_row("Vecchia fit of 55,300 values, start to exit", "of 5,500", large, usual, 13),
         Row(
             "Peak memory of that fit",
             "",

@@ -94,7 +94,6 @@ def slider_row(page: Any) -> Row:
         baseline,
         unit="ms",
         must="at most 100 ms more",
-        aim="30 ms more",
         figure=f"{value - baseline:.0f} ms more",
         met=value - baseline <= 100,
     )

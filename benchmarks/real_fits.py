@@ -99,7 +99,7 @@ def reference_rows(cholesky: float) -> Iterator[Row]:
             seconds, _, result = fit_command(*files, *words)
             require_best(result, case["best_reml"])
             work = f"Exact M3 fit of 2,560 real values, {case['model']['form']}, start to exit"
-            yield ratio_row(work, "Cholesky", seconds, cholesky, 12, 5)
+            yield ratio_row(work, "Cholesky", seconds, cholesky, 12)
 
 
 def require_best(result: dict, best: float) -> None:
@@ -134,8 +134,8 @@ def measure() -> list[Row]:
         work = f"Exact M3 fit of 5,500 real values, {name}, start to exit"
         typical, count = float(np.median(seconds[name])), len(seconds[name])
         rows += [
-            ratio_row(f"{work}, median of {count} windows", "Cholesky", typical, cholesky, 25, 10),
-            ratio_row("The slowest of them", "Cholesky", max(seconds[name]), cholesky, 25, 10),
+            ratio_row(f"{work}, median of {count} windows", "Cholesky", typical, cholesky, 25),
+            ratio_row("The slowest of them", "Cholesky", max(seconds[name]), cholesky, 25),
             beside_peer("That median", "GPBoost's fit alone", typical, np.median(seconds["peer"])),
             beside_peer(
                 "Their mean squared error one hour ahead",

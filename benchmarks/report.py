@@ -14,7 +14,6 @@ class Row:
     baseline_value: float
     unit: str = "s"
     must: str = ""
-    aim: str = ""
     figure: str = ""
     met: bool = True
 

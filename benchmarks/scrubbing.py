@@ -78,7 +78,6 @@ def measure() -> list[Row]:
             baseline,
             unit="ms",
             must=f"at most {MOST:g}×",
-            aim="1×",
             figure=f"{value / baseline:.1f}×",
             met=value <= MOST * baseline,
         )

@@ -12,6 +12,7 @@ from explorer.analysis.motion_summary import summarise, wind_scores
 from explorer.analysis.prepare import transformed
 from explorer.analysis.storage import package_version
 from explorer.analysis.wind import MS_PER_KMH
+from explorer.sources.coordinates.projection import DISTORTED
 from kernels.errors import InputError
 from kernels.motion.mapping import local_motion
 from kernels.motion.patches import STEPS
@@ -99,7 +100,7 @@ def estimate_motion(dataset: xr.Dataset, transform: str = "none") -> xr.Dataset:
         "physical": int(physical),
         "synthetic": int(bool(dataset.attrs.get("synthetic"))),
         # The flat map of a fit plays no part here.
-        "notes": "\n".join(n for n in dataset.attrs.get("notes", ()) if "distorted" not in n),
+        "notes": "\n".join(n for n in dataset.attrs.get("notes", ()) if DISTORTED not in n),
     }
     motion = xr.Dataset(variables, coords | layout.coords, attrs)
     for name in layout.dims:

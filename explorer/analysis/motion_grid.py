@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from explorer.sources.cf import axes_of
 from explorer.sources.coordinates.space import EARTH_RADIUS_KM
 from kernels.errors import InputError
 from kernels.motion.gaps import bridged
@@ -16,10 +17,6 @@ if TYPE_CHECKING:
 
 _OFF_THE_STEP = 0.05
 _MOST_STEPS_PER_MAP = 4  # A record that is mostly empty has no usual step.
-_AXES = {
-    "lat": {"standard_name": "latitude", "units": "degrees_north"},
-    "lon": {"standard_name": "longitude", "units": "degrees_east"},
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +46,7 @@ def map_layout(dataset: xr.Dataset) -> MapLayout:
     geographic = bool(dataset.attrs.get("geographic"))
     names = ("lat", "lon") if geographic else ("y", "x")
     y, x = (dataset[name].values for name in names)
-    unit = "km" if dataset.attrs.get("physical") else "1"
-    attrs = [_AXES.get(name, {"axis": name.upper(), "units": unit}) for name in names]
+    attrs = [axes_of(dataset)[name] for name in names]
     (ys, rows), (xs, columns) = (np.unique(axis, return_inverse=True) for axis in (y, x))
     places: list[tuple[Any, np.ndarray]]
     if "row" in dataset.coords:

@@ -21,9 +21,7 @@ _DOUBTS, _OPACITIES = (0.6, 1.0), (1.0, 0.62, 0.38)
 _SIZE, _SPACING = (520, 460), 33
 
 
-def motion_plate(
-    motion: xr.Dataset, variable: int = 0, difference: bool = False, title: str = ""
-) -> Plate:
+def motion_plate(motion: xr.Dataset, variable: int = 0, difference: bool = False) -> Plate:
     """With `difference`, the arrows are the estimate less the wind."""
     own, geographic = motion.isel(variable=variable), "lon" in motion.coords
     x, y = ("lon", "lat") if geographic else ("x", "y")
@@ -78,7 +76,7 @@ def motion_plate(
     when = captions.period(*map(str, stamps)) if all(stamps) else ""
     return Plate(
         [[maps.over(subplot, layers + arrows.key(unit))]],
-        title or captions.titled("Motion", bool(motion.attrs.get("synthetic"))),
+        captions.titled("Motion of the tracer", bool(motion.attrs.get("synthetic"))),
         captions.joined(captions.variables([label]), captions.box_of(motion), when),
         key,
     )

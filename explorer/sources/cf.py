@@ -58,15 +58,19 @@ def _time(dataset: xr.Dataset) -> tuple:
     return "time", stamps.astype(float), attrs | {"units": "1"}
 
 
-def _places(dataset: xr.Dataset) -> tuple[tuple[str, ...], tuple[int, ...], dict[str, Any]]:
+def axes_of(dataset: xr.Dataset) -> dict[str, dict[str, str]]:
+    """The name and attributes of a labelled dataset's north axis, and then of its east axis."""
     if dataset.attrs.get("geographic"):
-        axes = {
+        return {
             "lat": {"standard_name": "latitude", "units": "degrees_north"},
             "lon": {"standard_name": "longitude", "units": "degrees_east"},
         }
-    else:
-        units = "km" if dataset.attrs.get("physical") else "1"
-        axes = {name: {"axis": name.upper(), "units": units} for name in ("y", "x")}
+    units = "km" if dataset.attrs.get("physical") else "1"
+    return {name: {"axis": name.upper(), "units": units} for name in ("y", "x")}
+
+
+def _places(dataset: xr.Dataset) -> tuple[tuple[str, ...], tuple[int, ...], dict[str, Any]]:
+    axes = axes_of(dataset)
     if "grid_shape" in dataset.attrs:
         shape = tuple(dataset.attrs["grid_shape"])
         y, x = (dataset[name].values.reshape(shape) for name in axes)

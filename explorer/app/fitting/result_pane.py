@@ -102,7 +102,7 @@ class ResultPane:
         motion = fits.motion
         dataset = motion.dataset if motion else None
         self._motion_box.visible = motion is not None
-        self._motion_map.show(dataset, shown.title if shown else "")
+        self._motion_map.show(dataset)
         self._motion_words.object = result_text.motion_summary(motion) if motion else ""
         self.layout[1].visible = shown is not None
         if shown:

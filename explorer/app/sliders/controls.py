@@ -12,7 +12,7 @@ from kernels.models import Model
 
 
 @dataclass(frozen=True, kw_only=True)
-class Control:
+class Setting:
     """A slider, or a switch if the default is a bool, or a choice if there are options.
 
     In `label` and `group`, {1} and {2} stand for whatever is carried: a variable or a hidden field.
@@ -69,16 +69,16 @@ def spell(value: Any) -> str:
 
 def control(default: Any, label: str, help: str, **details: Any) -> Any:
     """A dataclass field that a control sets."""
-    described = Control(default=default, label=label, help=help, **details)
+    described = Setting(default=default, label=label, help=help, **details)
     return dataclasses.field(default=default, metadata={"control": described})
 
 
-def controls_of(state: type) -> dict[str, Control]:
+def controls_of(state: type) -> dict[str, Setting]:
     fields = dataclasses.fields(state)
     return {field.name: field.metadata["control"] for field in fields if field.metadata}
 
 
-def check_fields(state: object, controls: Mapping[str, Control]) -> None:
+def check_fields(state: object, controls: Mapping[str, Setting]) -> None:
     """Validate a frozen dataclass whose fields are controls."""
     for name, described in controls.items():
         object.__setattr__(state, name, described.check(name, getattr(state, name)))
@@ -92,7 +92,7 @@ def check_names(names: Iterable[str], known: Iterable[str], kind: str) -> None:
             raise InputError(f"There is no {kind} called {name[:40]!r}.{remedy}")
 
 
-def describe(controls: Mapping[str, Control]) -> list[dict[str, Any]]:
+def describe(controls: Mapping[str, Setting]) -> list[dict[str, Any]]:
     """The controls as the browser draws them."""
     return [
         {key: value for key, value in vars(described).items() if key != "applies"}

@@ -9,6 +9,8 @@ import numpy as np
 from explorer.sources.coordinates.axes import evened
 from explorer.sources.coordinates.space import EARTH_RADIUS_KM, Space
 
+DISTORTED = "East-west distances are distorted"
+
 
 def to_kilometres(
     lon: np.ndarray, lat: np.ndarray, own_lon: np.ndarray, own_lat: np.ndarray
@@ -39,7 +41,7 @@ def project(region: Space, notes: list[str]) -> tuple[np.ndarray, np.ndarray, bo
         distortion = np.abs(np.cos(np.radians(y)) / shrink - 1).max()
         if distortion > 0.2:
             notes.append(
-                f"East-west distances are distorted by up to {distortion:.0%} at the box's edge. "
+                f"{DISTORTED} by up to {distortion:.0%} at the box's edge. "
                 "A box with a smaller range of latitude is more accurate."
             )
         x, y = to_kilometres(x, y, x, y)

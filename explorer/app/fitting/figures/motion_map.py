@@ -20,10 +20,9 @@ class MotionMap(PlateView):
         super().__init__(store, "motion map", height)
         self._state: dict[str, Any] = {"variable": 0, "difference": False}
         self._motion: xr.Dataset | None = None
-        self._title = ""
 
-    def show(self, motion: xr.Dataset | None, title: str = "") -> None:
-        self._motion, self._title = motion, title
+    def show(self, motion: xr.Dataset | None) -> None:
+        self._motion = motion
         if motion is None:
             self.show_plate(None, None)
             return
@@ -37,9 +36,9 @@ class MotionMap(PlateView):
             difference="Difference" if has_wind(motion.isel(variable=variable)) else None,
         )
         # The plate that is asked for keeps the dataset alive, so its id cannot pass to another.
-        make = partial(motion_plate, motion, variable, difference, title)
-        self.show_plate((id(motion), variable, difference, title), make)
+        make = partial(motion_plate, motion, variable, difference)
+        self.show_plate((id(motion), variable, difference), make)
 
     def switched(self, name: str, value: Any) -> None:
         self._state[name] = value
-        self.show(self._motion, self._title)
+        self.show(self._motion)

@@ -41,7 +41,8 @@ class _Backdrop:
         data = self.shown_data
         where = "" if data.dataset is None else captions.box_of(data.dataset)
         caption = captions.joined(captions.variables(data.labels), where, data.when)
-        return velocity_plate(self.clouds, laws, data.title, caption)
+        title = "Velocity and wind" if data.cloud and not data.truth else "Velocity"
+        return velocity_plate(self.clouds, laws, captions.titled(title, data.synthetic), caption)
 
 
 def steadied(current: np.ndarray, needed: np.ndarray) -> np.ndarray:

@@ -11,10 +11,12 @@ from support.fitting import LoopedStore
 from support.plates import law, motion_map
 
 
-def shown(title="Winds"):
+def shown(when="today"):
     cloud = shade(law([0, 0], sd=5).draw(1000))
-    words = {"title": title, "when": "today", "cloud_name": "Wind", "labels": ["dust"]}
-    return SimpleNamespace(physical=True, cloud=cloud, dataset=None, **words)
+    words = {"when": when, "cloud_name": "Wind", "labels": ["dust"]}
+    return SimpleNamespace(
+        physical=True, cloud=cloud, dataset=None, truth=None, synthetic=True, **words
+    )
 
 
 def key(view):
@@ -46,23 +48,27 @@ def test_of_data_that_arrive_during_a_drawing_the_last_are_shown_with_their_laws
     store = LoopedStore()
     view = WindFigure(store)
     for number in range(3):
-        view.draw(shown(f"Data {number}"), [DrawnLaw(f"Fit {number}", law([0, 0]), "red")])
+        view.draw(shown(f"day {number}"), [DrawnLaw(f"Fit {number}", law([0, 0]), "red")])
     assert view.frame.busy
     assert view.downloads() == []
     store.run_until(lambda: view.is_current)
-    assert (view.frame.heading["title"], view.source.data["label"]) == ("Data 2", ["Fit 2"])
+    assert view.frame.heading == {
+        "title": "Synthetic: Velocity and wind",
+        "caption": "dust · day 2",
+    }
+    assert view.source.data["label"] == ["Fit 2"]
     assert not view.frame.busy
 
 
 def test_the_motion_map_follows_its_switches():
     view = MotionMap(Store())
-    view.show(motion_map("AB"), "Motion")
+    view.show(motion_map("AB"))
     view.frame.receive_switch(["variable", 5])
     view.frame.receive_switch(["variable", 1])
     assert view.frame.heading["caption"].startswith("B · 0° to 8°E")
     view.frame.receive_switch(["difference", True])
     assert key(view)[0] == "Estimate − wind"
-    view.show(motion_map(wind=False), "Motion")
+    view.show(motion_map(wind=False))
     assert (view.frame.switches, key(view)[0]) == ([], "Estimate from the tracer")
     view.show(None)
     assert view.figures == view.frame.heading == {}
