@@ -2,15 +2,20 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: serve test lint benchmark
+.PHONY: serve test test-end-to-end lint benchmark
 
 serve: $(VENV)/installed-app
 	$(BIN)/lagrangian-explorer serve $(ARGS)
 
 # Two processes with one BLAS thread each: small matrices gain nothing from more.
 # Files keep their order, so that the slow browser tests start first.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
 test: $(VENV)/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) -m "not end_to_end" $(ARGS)
+
+test-end-to-end: $(VENV)/installed-dev
+	$(PYTEST) -m end_to_end $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

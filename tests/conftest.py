@@ -21,6 +21,13 @@ def real_data():
     return Path(folder)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"browser", "real_data"} & set(item.fixturenames):
+            item.add_marker("end_to_end")
+
+
 def _fail_if_skipped_in_ci(report):
     if os.environ.get("CI") and report.skipped:
         report.outcome = "failed"

@@ -22,6 +22,7 @@ def blocks(page, language):
 
 
 @each_page
+@pytest.mark.end_to_end
 def test_the_python_prints_what_is_shown(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})

@@ -26,14 +26,21 @@ def drawing(*backends: str) -> Iterator[None]:
             importlib.import_module(_MODULES[backend])
         before = hv.Store.current_backend
         # An object inherits the defaults of the current backend, whichever backend renders it.
-        hv.Store.set_current_backend(backends[0])
+        _make_current(backends[0])
         _wanted.append(backends)
         try:
             yield
         finally:
             _wanted.pop()
             if before in loaded:
-                hv.Store.set_current_backend(before)
+                _make_current(before)
+
+
+def _make_current(backend: str) -> None:
+    import holoviews as hv
+
+    if hv.Store.current_backend != backend:  # Setting it rebuilds the help for every option.
+        hv.Store.set_current_backend(backend)
 
 
 def styled(

@@ -86,6 +86,7 @@ def test_misuse_is_named():
         api.predict(api.Comparison(()))
 
 
+@pytest.mark.end_to_end
 def test_the_manuals_first_lines_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     manual = (DOCS / "python.md").read_text(encoding="utf-8")

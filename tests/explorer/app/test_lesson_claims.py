@@ -150,6 +150,7 @@ def test_a_question_about_a_sample_is_asked_over_that_sample():
 
 
 @each_step
+@pytest.mark.end_to_end
 def test_the_claims_hold(name):
     assert STEPS[name].claims
     for claim in STEPS[name].claims:

@@ -10,6 +10,7 @@ from support.batch import FROZEN, saved_keys, scheduler_in_this_process
 from support.command import command
 
 
+@pytest.mark.end_to_end
 def test_a_stored_study_is_finished_by_its_own_command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     stored = Journal.load(FROZEN / "study_v1.jsonl")

@@ -24,6 +24,7 @@ def out(tmp_path, monkeypatch):
     return tmp_path / "windows"
 
 
+@pytest.mark.end_to_end
 def test_a_run_that_is_interrupted_ends_on_a_scheduler(out, monkeypatch):
     words = [PROGRAM, *WORDS, "--workers", "1"]
     status, messages = stopped_after_a_fit(words, out, lambda pid: os.killpg(pid, signal.SIGINT))

@@ -35,6 +35,7 @@ def listening_addresses():
     return {found.laddr for found in sockets if found.status == psutil.CONN_LISTEN}
 
 
+@pytest.mark.end_to_end
 def test_a_local_cluster_stays_on_loopback_and_outlives_failed_and_fatal_fits(tmp_path):
     before, opened = listening_addresses(), set()
 
@@ -59,6 +60,7 @@ def test_a_local_cluster_stays_on_loopback_and_outlives_failed_and_fatal_fits(tm
     assert not any(psutil.pid_exists(pid) for _, pid in work.starts())
 
 
+@pytest.mark.end_to_end
 def test_a_killed_run_leaves_no_worker_and_resumes(tmp_path):
     code = "import pathlib, sys, support.batch as b; b.run_and_hang(pathlib.Path(sys.argv[1]))"
     words, out = [sys.executable, "-c", code, tmp_path], tmp_path / "out"
@@ -70,6 +72,7 @@ def test_a_killed_run_leaves_no_worker_and_resumes(tmp_path):
     assert saved_keys(out) == KEYS
 
 
+@pytest.mark.end_to_end
 def test_a_scheduler_with_two_workers_loses_one_then_itself(tmp_path):
     gate, out = tmp_path / "gate", tmp_path / "out"
     held = partial(batch.hold_until, gate)
