@@ -43,6 +43,7 @@ class Findings:
     first_ellipse: float = 0.0
     whole_fit: float = 0.0
     worker_after_drop: float = 0.0
+    stolen: float = 0.0
     pictures: int = 0
     wrong_pictures: int = 0
     errors: list[str] = field(default_factory=list)
@@ -57,8 +58,10 @@ class Classroom:
 
     async def run(self) -> None:
         await self._alone()
+        psutil.cpu_times_percent()
         for _ in range(self.load.classes):
             await self._class()
+        self.found.stolen = getattr(psutil.cpu_times_percent(), "steal", 0.0)
         await self._mishaps()
 
     def check_pictures(self) -> None:
@@ -213,6 +216,7 @@ def rows(found: Findings, load: Load) -> list[Row]:
             figure=f"{median / lone:.1f}×"),
         Row("The same, 95th percentile", "one lone redraw", slow, lone, "ms",
             must="20×", figure=f"{slow / lone:.1f}×", met=slow <= 20 * lone),
+        Row("CPU time that a virtual machine's host withheld meanwhile", "", found.stolen, 0, "%"),
         Row("The server's CPU time for one move, alone", "the sampler's", 1000 * found.cpu_per_move,
             1000 * found.sampler_per_move, "ms",
             figure=f"{1000 * found.loop_per_move:.1f} ms of it on the thread that serves pages"),

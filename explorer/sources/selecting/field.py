@@ -238,11 +238,16 @@ class Field:
         slots = [target[index] for target, index in zip(targets, own, strict=True)]
         slack = 2 * max(other.precision for other in used)
         longer_lead = piece.lead != used[0].lead
+        untouched = len(used) == 1 and counts is None
         # A file may repeat a step or a station. A meridian repeated at 360° is taken once.
         for rows in _without_repeats(slots[0]):
             for columns in _without_repeats(slots[-1])[: 1 if self.space.gridded else None]:
                 into = np.ix_(slots[0][rows], *slots[1:-1], slots[-1][columns])
-                old, new = block[into], values[rows][..., columns]
+                new = values[rows][..., columns]
+                if untouched:
+                    block[into], untouched = new, False
+                    continue
+                old = block[into]
                 if counts is not None and not longer_lead:
                     counts[into] += np.isfinite(new)
                     old += np.nan_to_num(new - old) / np.maximum(counts[into], 1)
