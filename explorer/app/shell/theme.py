@@ -67,8 +67,7 @@ def figure_theme(dark: bool) -> Theme:
     no_ticks = {"major_tick_line_alpha": 0, "minor_tick_line_alpha": 0}
     numbers = text("major_label_", "muted", 12) | no_ticks
     clear = {"background_fill_alpha": 0}
-    # Unfilled, since Bokeh would leave the old colour in a canvas's outermost pixels.
-    paper = dict.fromkeys(("background_fill_color", "border_fill_color"))
+    paper = dict.fromkeys(("background_fill_color", "border_fill_color"), colours["surface"])
     return Theme(
         json={
             "attrs": {

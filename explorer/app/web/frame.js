@@ -79,6 +79,14 @@ export function render({model, el, view}) {
   })
 
   function toggleTheme() {
+    // Bokeh paints only half over a canvas's outermost pixels, where the old colour would show.
+    for (const plot of Bokeh.index.query((each) => each.canvas_view && each.model.renderers)) {
+      const {primary} = plot.canvas_view, {change} = plot.model.properties.border_fill_color
+      change.connect(function clear() {
+        change.disconnect(clear)
+        primary.undo_transform((context) => context.clearRect(0, 0, primary.canvas.width, primary.canvas.height))
+      })
+    }
     model.dark = page.dataset.theme !== "dark"
     page.dataset.theme = model.dark ? "dark" : "light"
     const url = new URL(location)
