@@ -7,10 +7,20 @@ import weakref
 from contextlib import suppress
 from typing import Any
 
+from explorer.app.jobs.samplers import SAMPLERS
 from explorer.app.jobs.server_limits import ServerLimits
 
-_FEWEST_IN_A_CLASS = 10
+_FEWEST_IN_A_CLASS, _FEWEST_WORTH_A_PAUSE = 20, 10
+_M_ARENA_MAX = -8
 
+
+def _tell_glibc(function: str, *arguments: int) -> None:
+    with suppress(AttributeError, OSError, TypeError):  # No other C library has it, or needs it.
+        getattr(ctypes.CDLL(None), function)(*arguments)
+
+
+# With a heap for each thread, each would come to keep as much as the largest task has needed.
+_tell_glibc("mallopt", _M_ARENA_MAX, 2)
 # The usual 700 has Python search all its objects for cycles, for a third of a second, again and
 # again while a class arrives.
 gc.set_threshold(20_000)
@@ -35,6 +45,8 @@ class Roll:
                 "raise the limit with --max-sessions."
             )
         self._open.add(document)
+        if self.holds_a_class:
+            SAMPLERS.keep(True)
         document.on_session_destroyed(lambda _: self._leave(document))
         return ""
 
@@ -46,12 +58,12 @@ class Roll:
 
     def _free_memory(self) -> None:
         """Once most of a class has gone. Left to itself, Python keeps it until the next is in."""
-        if self._left < max(_FEWEST_IN_A_CLASS, len(self._open)):
+        if self._left < max(_FEWEST_WORTH_A_PAUSE, len(self._open)):
             return
         self._left = 0
+        SAMPLERS.keep(self.holds_a_class)
         gc.collect()
-        with suppress(AttributeError, OSError, TypeError):  # Only glibc has it, or needs it.
-            ctypes.CDLL(None).malloc_trim(0)
+        _tell_glibc("malloc_trim", 0)
 
 
 ROLL = Roll()

@@ -30,8 +30,9 @@ if TYPE_CHECKING:
 Shared = TypeVar("Shared")
 log = logging.getLogger(__name__)
 
-# Redraws have threads of their own, so that they never queue behind a slow file.
-_REDRAWS = ThreadPoolExecutor(max(2, min(8, usable_cores())), "redraw")
+# Redraws have threads of their own, so that they never queue behind a slow file. With more
+# threads than cores, a sampler that falls idle has its next field waiting.
+_REDRAWS = ThreadPoolExecutor(min(8, usable_cores() + 2), "redraw")
 _CHORES = ThreadPoolExecutor(8, "chore")
 # Two threads that import one cyclic package from different ends can each see it half made.
 _IMPORTING = threading.Lock()

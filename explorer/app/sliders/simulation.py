@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-import kernels
+from explorer.app.jobs.samplers import SAMPLERS
 from explorer.app.sliders.state import Sliders
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def field(sliders: Sliders) -> np.ndarray:
 @lru_cache(maxsize=96)
 def _pattern(sliders: Sliders) -> np.ndarray:
     x = axis(sliders)
-    return kernels.simulate(sliders.to_model(), x, x, TIMES, seed=sliders.seed)
+    return SAMPLERS.simulate(sliders.to_model(), x, x, TIMES, sliders.seed)
 
 
 def has_run() -> bool:
