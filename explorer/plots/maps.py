@@ -179,8 +179,9 @@ def steps_plate(dataset: xr.Dataset, names: Sequence[str] = ("value",), first: i
     times = captions.steps([str(stamp) for stamp in part["stamp"].values])
     count = min(part.sizes["variable"], MAX_DRAWN_VARIABLES)
     usual = MapField.of_dataset(steps[0], 0, names[0])
-    # Wide maps would be tiny in one row.
-    columns = 3 if usual.framed()[1] < 0.7 and len(steps) > 4 else len(steps)
+    # Wide maps would be tiny in one row, but several series are best compared row over row.
+    too_wide = usual.framed()[1] < (0.7 if count * len(names) == 1 else 0.3)
+    columns = 3 if too_wide and len(steps) > 4 else len(steps)
     side, strong = min(900 / columns, 300), 0.0
     if usual.u is not None:
         strong = strong_speed(part["wind_u"].values[:count], part["wind_v"].values[:count])

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 ESTIMATE_COLOUR, WIND_COLOUR, DIFFERENCE_COLOUR = "#f96a00", "#1b2430", "#b5179e"
 # An arrow fades where its standard error passes these shares of the map's usual speed.
-_DOUBTS, _OPACITIES = (0.6, 1.0), (1.0, 0.62, 0.38)
+_DOUBTS, _OPACITIES = (0.6, 1.0), (1.0, 0.7, 0.45)
 _SIZE, _SPACING = (520, 460), 33
 
 
@@ -99,7 +99,7 @@ def _fading(
     sites = arrows.sites
     levels = doubt.ravel()[sites]
     return [
-        marks.line(lines, colour, 2.6, alpha=opacity, name=name)
+        marks.line(lines, colour, 3.0, alpha=opacity, name=name)
         for level, opacity in enumerate(_OPACITIES)
         if (lines := arrows.lines(u, v, sites[levels == level])).size
     ]

@@ -14,7 +14,7 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import CustomJSTickFormatter
+from bokeh.models import CustomJSTickFormatter, NoOverlap
 
 from explorer.plots import colours, marks
 from explorer.plots.backends import BOKEH, MATPLOTLIB, literal, styled
@@ -25,6 +25,8 @@ _DEGREE_TICKS = """const turned = Number((((tick + 180) % 360 + 360) % 360 - 180
 if (sides === "NS" && Math.abs(tick) > 90) return ""
 return `${Math.abs(turned)}°${turned % 180 ? sides[Number(turned < 0)] : ""}`"""
 _PIXELS_AN_INCH, _AXIS_PIXELS = 96, 62
+# Asked for fewer, Bokeh can round to a single tick, which gives no scale.
+_FEWEST_BOKEH_TICKS = 4
 
 
 @dataclass(frozen=True)
@@ -152,12 +154,14 @@ class Subplot:
         for axis, own, count in zip((self.x, self.y), drawn, self._tick_counts(), strict=True):
             own.update(axis_label_text_font_style="normal", minor_tick_line_color=None)
             own.update(major_tick_in=0, major_tick_out=4, axis_label_standoff=4)
-            own.ticker.desired_num_ticks = count
+            own.ticker.desired_num_ticks = max(count, _FEWEST_BOKEH_TICKS)
             if axis.degrees:
                 own.formatter = CustomJSTickFormatter(
                     code=_DEGREE_TICKS, args={"sides": axis.degrees}
                 )
-            if axis.ticks is not None:
+            if axis.ticks is None:
+                own.major_label_policy = NoOverlap(min_distance=3)
+            else:
                 own.ticker = list(axis.ticks)
                 own.major_label_overrides = {k: literal(v, BOKEH) for k, v in axis.ticks.items()}
 

@@ -32,6 +32,8 @@ _SUBSCRIPTS = "₁₂₃"
 _POINTS = 160
 # Zooming out further than this, to hold a wild ellipse, would leave nothing of the wind to see.
 _MAX_ZOOM = 10
+# Likewise for a narrow law's peak, as a multiple of the cloud's.
+_MAX_HEADROOM = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ class Clouds:
 
     @property
     def tallest(self) -> float:
-        """The density at the top of a margin; 0 if there is no cloud to set it."""
+        """The density that is drawn as 1 in a margin; 0 if there is no cloud to set it."""
         spread = [cloud for _, cloud, _ in self.drawn if not cloud.is_a_point]
         return 1.15 * max((cloud.densities.max() for cloud in spread), default=0.0)
 
@@ -109,11 +111,13 @@ class Clouds:
                     lines.append(drawn.law.outline(x, y, points=_POINTS).T)
                 else:
                     grid = np.linspace(ranges[own, 0], ranges[own, 1], _POINTS)
+                    # A narrow peak can fall between the points.
+                    grid = np.sort(np.append(grid, drawn.law.mean[own]))
                     margins.append(np.array([grid, drawn.law.density(own, grid)]))
                     lines.append(margins[-1][::-1] if x is None else margins[-1])
         tallest = self.tallest or 1.1 * max((line[1].max() for line in margins), default=0.0)
         for line in margins:
-            line[1] = np.minimum(line[1] / (tallest or 1.0), 2.0)
+            line[1] = np.minimum(line[1] / (tallest or 1.0), 2 * _MAX_HEADROOM)
         return found
 
     def key(self, laws: Sequence[DrawnLaw]) -> list[KeyEntry]:
@@ -121,6 +125,17 @@ class Clouds:
             KeyEntry(f"{shorten(drawn.label, 90)} (95%)", drawn.colour, drawn.dash)
             for drawn in laws
         ]
+
+
+def margin_top(curves: Mapping[Pair, Sequence[np.ndarray]]) -> float:
+    """Where the density axis ends, so that the laws' peaks show."""
+    peaks = [
+        line[pair.index(None)].max(initial=0)
+        for pair, lines in curves.items()
+        if None in pair
+        for line in lines
+    ]
+    return float(np.clip(1.06 * max(peaks, default=0), 1, _MAX_HEADROOM))
 
 
 def local_cloud(motion: xr.Dataset, wind: Cloud | None) -> Cloud | None:
@@ -161,7 +176,7 @@ def velocity_plate(clouds: Clouds, laws: Sequence[DrawnLaw], title: str, caption
 
     def axis(component: int | None, shown: bool) -> Axis:
         if component is None:
-            return Axis((0.0, 1.0), shown=False)
+            return Axis((0.0, margin_top(curves)), shown=False)
         return Axis(
             tuple(ranges[component].tolist()), clouds.name(component) + unit, shown, zero=True
         )

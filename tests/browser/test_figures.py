@@ -17,6 +17,8 @@ _VIEW = """() => {
     const {left, top} = el.getBoundingClientRect(), box = frame.bbox
     return [x.start, x.end, y.start, y.end, left + box.left, top + box.top, box.width, box.height]
 }"""
+_TICK_COUNTS = """() => [...Bokeh.index.query((view) => view.tick_coords && view.model.visible)]
+    .map((axis) => axis.tick_coords.major[0].length)"""
 
 
 def view(page):
@@ -93,3 +95,10 @@ def test_the_large_map_and_the_diagnostics_by_mouse_and_keyboard(open_app, serve
     settled(page)
     assert shown(page, "lag-maps").bounding_box()["width"] <= 390
     assert accessibility_faults(page) == []
+
+
+def test_a_short_axis_has_ticks_enough_to_give_a_scale(open_app):
+    page = open_app("diagnostics", "data.sample:jet")
+    turn_to(page, "Correlation")
+    drawn(page, "lag-maps")
+    assert min(page.evaluate(_TICK_COUNTS)) >= 2

@@ -71,7 +71,7 @@ class CompareView(FittingView):
         fits = self.fits
         self._figure = WindFigure(store, "compare", height=FIGURE_HEIGHT)
         self._bar = DataBar(fits, 180)
-        self._size = SizeLine(fits, "Each fit of ")
+        self._size = SizeLine(fits, "Each fit of up to ")
         self.part = next(iter(KINDS))
         self._known: dict[str, Compared] = {}
         self._table, self._progress = markup.pane("comparison"), markup.pane("progress")

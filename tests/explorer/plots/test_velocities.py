@@ -47,6 +47,16 @@ def test_one_variable_has_one_panel_with_its_margins():
     assert [entry.label for entry in plate.key] == ["Wind", "M1 (95%)"]
 
 
+@pytest.mark.parametrize(("sd", "whole"), [(0.45, True), (0.01, False)])
+def test_a_margin_holds_a_narrow_laws_peak_unless_that_would_flatten_the_wind(sd, whole):
+    top, _, side = plate_of(
+        law([0, 0], 1.0).draw(5000), [DrawnLaw("M1", law([0, 0], sd), "red")]
+    ).cells.values()
+    assert top.y.span == side.x.span
+    assert (points(*layers(top, "Law"))[:, 1].max() < top.y.span[1]) == whole
+    assert top.layers[0].range(1)[1] > top.y.span[1] / 4
+
+
 def test_only_a_joint_law_reaches_the_cross_panels():
     laws = [DrawnLaw(name, law([0] * 4, joint=name == "M3"), "red") for name in ("M2", "M3")]
     plate = plate_of(law([0] * 4).draw(100), laws)

@@ -13,7 +13,7 @@ from bokeh.models import ColumnDataSource, HoverTool
 from explorer.app.fitting.figures.plate_view import USUAL_HEIGHT, MakePlate, PlateView, switches
 from explorer.plots import captions
 from explorer.plots.marks import DASHES
-from explorer.plots.velocities import Clouds, local_cloud, velocity_plate
+from explorer.plots.velocities import Clouds, local_cloud, margin_top, velocity_plate
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -146,8 +146,8 @@ class WindFigure(PlateView):
                         drawn.law.mean[k] if line.size else np.nan
                         for drawn, line in zip(laws, lines, strict=True)
                     ]
-                if k is not None and ranges is not before:
-                    span = getattr(self.figures[place], f"{axis}_range")
-                    span.update(start=ranges[k, 0], end=ranges[k, 1])
+                if ranges is not before:
+                    start, end = (0, margin_top(curves)) if k is None else ranges[k]
+                    getattr(self.figures[place], f"{axis}_range").update(start=start, end=end)
         self.source.data = columns
         self.set_key(clouds.key(laws))

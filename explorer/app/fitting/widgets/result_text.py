@@ -60,7 +60,7 @@ def motion_summary(motion: MotionMapped) -> Html:
     if motion.dataset is None:
         return callout("No map of motion.", motion.problem)
     attrs = motion.dataset.attrs
-    return joined(map(muted, [attrs["summary"], *attrs.get("notes", "").splitlines()]))
+    return joined(map(muted, f"{attrs['summary']}\n{attrs.get('notes', '')}".splitlines()))
 
 
 def details(fitted: Fitted) -> Html:
