@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from kernels import blocks
 from kernels.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,18 +40,10 @@ def require_coarsenable(grid_shape: tuple[int, ...] | None, k: int) -> None:
 
 
 def block_means(values: np.ndarray, grid_shape: tuple[int, ...], k: int) -> np.ndarray:
-    """From (..., site) to (..., block). A block with under half of its cells is a gap.
-
-    Cells that do not fill a block are dropped, evenly from the two sides.
-    """
-    rows, columns = (slice(n % k // 2, n % k // 2 + n // k * k) for n in grid_shape)
-    lead = values.shape[:-1]
-    blocks = values.reshape(*lead, *grid_shape)[..., rows, columns]
-    blocks = blocks.reshape(*lead, grid_shape[0] // k, k, grid_shape[1] // k, k)
-    present = np.isfinite(blocks)
-    count = present.sum(axis=(-3, -1))
-    total = np.sum(blocks, axis=(-3, -1), where=present, dtype=float)
-    return (total / np.where(2 * count >= k * k, count, np.nan)).reshape(*lead, -1)
+    """From (..., site) to (..., block). Spare cells are dropped evenly from the two sides."""
+    lead, (row, column) = values.shape[:-1], (n % k // 2 for n in grid_shape)
+    maps = values.reshape(*lead, *grid_shape)[..., row:, column:]
+    return blocks.block_means(maps, (k, k)).reshape(*lead, -1)
 
 
 def coarsened(dataset: xr.Dataset, k: int) -> xr.Dataset:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from kernels.blocks import block_means
 from kernels.errors import InputError
 from kernels.inference.threads import blas_threads, in_threads
 from kernels.motion.patches import SIDE, STEPS
@@ -55,7 +56,7 @@ def local_motion(
 
     def motion_of(tile: _Tile) -> TileMotion | None:
         own = values[:, tile.rows[:, None], tile.columns]
-        return tile_motion(_block_means(own, tile.block), tile.aspect)
+        return tile_motion(block_means(own, tile.block), tile.aspect)
 
     with blas_threads(wanted=False):
         motions = in_threads(motion_of, tiles)
@@ -102,7 +103,7 @@ def _tiles(values: np.ndarray, aspect: np.ndarray, periodic: bool) -> Iterator[_
     tall = _block(max(side, _NARROWEST * usual), height)
     for rows, down in _stretches(height, tall, False):
         wide = _block(_NARROWEST * tall / float(np.median(aspect[rows])) + 0.3 * (tall > 1), width)
-        narrowed = _block_means(aspect[rows, None], (tall, 1))[:, 0] * wide / tall
+        narrowed = block_means(aspect[rows, None], (tall, 1))[:, 0] * wide / tall
         for columns, along in _stretches(width, wide, periodic):
             yield _Tile(rows, columns, (tall, wide), narrowed, np.outer(down, along))
 
@@ -144,17 +145,6 @@ def _usual_change(before: np.ndarray, after: np.ndarray) -> float:
     known = [each[np.isfinite(each)] for each in after - before]
     changes = [np.abs(each - each.mean()).mean() for each in known if each.size]
     return float(np.mean(changes)) if changes else 0.0
-
-
-def _block_means(maps: np.ndarray, block: tuple[int, int]) -> np.ndarray:
-    """Of the last two axes. Cells left over are dropped, and a block that is half gaps is a gap."""
-    if block == (1, 1):
-        return maps
-    rows, columns = (side // size for side, size in zip(maps.shape[-2:], block, strict=True))
-    maps = maps[..., : rows * block[0], : columns * block[1]]
-    blocks = maps.reshape(*maps.shape[:-2], rows, block[0], columns, block[1])
-    count = np.isfinite(blocks).sum(axis=(-3, -1))
-    return np.nansum(blocks, axis=(-3, -1)) / np.where(2 * count > np.prod(block), count, np.nan)
 
 
 def _enlarged(field: np.ndarray, block: tuple[int, int], like: np.ndarray) -> np.ndarray:
