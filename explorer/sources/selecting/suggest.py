@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from explorer.sources.coordinates.space import EARTH_RADIUS_KM, Space, inside
+from explorer.sources.coordinates.space import Space, inside
 from explorer.sources.merra2 import specification
 from explorer.sources.selecting import extraction, wind, wind_choice
 from explorer.sources.selecting.align import SitesAndTimes, Target
@@ -17,7 +17,6 @@ from kernels.errors import InputError
 
 USUAL_STEPS = 5
 _FLAT_ENOUGH = 62  # degrees of latitude, past which a usual box is too distorted
-_CELLS_A_STEP = 2
 
 
 def usual_quantity(catalogue: Catalogue) -> Quantity:
@@ -112,7 +111,7 @@ def _without_still_edges(catalogue: Catalogue, selection: Selection) -> Selectio
 
 
 def _following_wind(catalogue: Catalogue, selection: Selection) -> Selection:
-    """The box moved to the strongest steady wind, with steps over which motion shows."""
+    """The box moved to the strongest steady wind."""
     chosen = extraction.resolve(catalogue, selection)
     target, region = chosen.targets[0], chosen.frame.region
     field = target.quantity.first
@@ -138,16 +137,9 @@ def _following_wind(catalogue: Catalogue, selection: Selection) -> Selection:
         means.append(covered / covered.sum(axis=1, keepdims=True))
     speed = np.hypot(*(means[0] @ flow.reshape(2, *survey.region.shape) @ means[1].T))
     row, column = np.unravel_index(np.argmax(speed), speed.shape)
-    if selection.bbox:
-        south, west = starts[0][row], starts[1][column]
-        box = west, south, west + np.ptp(region.x), south + np.ptp(region.y)
-        selection = selection.replace(bbox=tuple(np.round(box, 6)))
-    if field.times.size < 2 * USUAL_STEPS or not field.clock.hours or not speed.max():
-        return selection
-    cell_km = EARTH_RADIUS_KM * np.radians(region.y[1] - region.y[0])
-    step_km = 3.6 * speed.max() * (field.times[1] - field.times[0]) * field.clock.hours
-    most = min(3, (field.times.size - 1) // (USUAL_STEPS - 1))
-    return selection.replace(every=int(np.clip(round(_CELLS_A_STEP * cell_km / step_km), 1, most)))
+    south, west = starts[0][row], starts[1][column]
+    box = west, south, west + np.ptp(region.x), south + np.ptp(region.y)
+    return selection.replace(bbox=tuple(np.round(box, 6))) if selection.bbox else selection
 
 
 def shrink(catalogue: Catalogue, selection: Selection, max_values: int) -> Selection:

@@ -71,6 +71,13 @@ def test_the_default_box_is_where_the_wind_is_strongest():
     assert 53 < open_source(data).default_selection().bbox[2] < 58
 
 
+def test_a_slow_wind_does_not_thin_the_default_steps():
+    data = grid(lon=np.arange(12), lat=np.arange(10, 22), hours=range(24))
+    data["U"].values[:], data["V"].values[:] = 2.0, 1.0
+    selection = open_source(data).default_selection()
+    assert (selection.wind, selection.steps, selection.every) == (("U", "V"), 5, 1)
+
+
 def test_the_overview_is_thinned():
     source = open_source(layered(lon=np.arange(-180, 180)))
     view = source.overview("T", 65, "2019-01-13T06:00", max_side=40)
