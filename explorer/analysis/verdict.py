@@ -197,6 +197,9 @@ class Match:
             means = f"velocity not resolved, in a wind of {wind}"
         elif self.direction_error is not None:
             means += f", {abs(self.direction_error):.0f}° apart"
+        elif self.calm and self.finding != "calm":
+            # The speeds alone may be alike.
+            means += f", {self.speed(abs(self.fitted - self.wind))} apart as vectors"
         parts = [means]
         if self.finding == "calm":
             parts.append(f"the wind's own spread is {self.speed(self.wind_spread)}")

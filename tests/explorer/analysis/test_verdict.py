@@ -68,6 +68,11 @@ def test_every_claim_about_one_variable_is_borne_out(singles):
             assert 0.75 <= abs(fitted / wind) <= 1.25 and abs(np.angle(fitted / wind, True)) <= 20
         if "differs" in said or "missed it" in said:
             assert abs(fitted - wind) > 0.24 * abs(wind)
+            # A reader sees only the numbers that are printed.
+            if apart := re.search(r"([\d.]+) m/s apart", said):
+                assert float(apart[1]) == pytest.approx(abs(fitted - wind), abs=0.051)
+            else:
+                assert "° apart" in said or not evidence.resolved or abs(fitted / wind) < 0.75
         if check.tone == "good":
             assert check.coverage[0] >= 0.7
             for _, axes in map(np.linalg.eigh, (shape, np.cov(vectors.T))):

@@ -184,8 +184,8 @@ def _estimate(estimate: Estimate) -> str:
     error = estimate.standard_error
     if not error:
         return value
-    if error > 2 * abs(estimate.value):
-        return f"{value} ± {error:.2g}"
+    if error > 100 * abs(estimate.value):
+        return f"{value} ± {number(error, '.2g')}"
     # To the second digit of the error, with one power of ten for both.
     power = math.floor(math.log10(max(abs(estimate.value), error)))
     power = 0 if -4 < power < 6 else power
