@@ -106,9 +106,11 @@ def find_causes(
     differing = [
         (tracer, match)
         for tracer, match in zip(tested, matches, strict=False)
-        if match and match.finding not in CLOSE_MEAN | {"calm", "no_pattern"}
+        if match and match.finding not in CLOSE_MEAN | {"no_pattern"}
     ]
     for finder, (tracer, match) in itertools.product(_FINDERS, differing):
+        if match.finding == "calm" and finder is not _varying_wind:
+            continue
         subject = f"for {tracer.label}, " if len(matches) > 1 else ""
         for kind, text, button, options in finder(tracer, match, request):
             found.setdefault(kind, Cause(kind, as_sentence(subject + text), button, options))
@@ -199,7 +201,8 @@ def _standing_part(tracer: Tracer, match: Match, request: Request) -> Evidence:
 
 def _varying_wind(tracer: Tracer, match: Match, request: Request) -> Evidence:
     wind = tracer.wind[0] + 1j * tracer.wind[1]
-    if not match.carries or _unevenness(wind) < VARYING_WIND:
+    cancels = match.finding == "calm" and match.wind_spread > match.negligible
+    if not (match.carries or cancels) or _unevenness(wind) < VARYING_WIND:
         return
     text = (
         "the wind varies too much across the box for one velocity: it departs by "

@@ -74,6 +74,17 @@ def test_a_wind_that_varies_calls_for_a_box_in_which_it_does_not():
     assert judged(data, (8, 3), **cause.options).finding == "agrees"
 
 
+def test_winds_that_cancel_call_for_a_smaller_box_but_a_calm_does_not():
+    data = blown((0, 0), steps=3)
+    data["u"] += 8 * np.sign(data["lat"])
+    check = judged(data, (0.5, 0))
+    assert (check.finding, kinds(check)) == ("calm", ["varying_wind"])
+    assert abs(judged(data, **check.causes[0].options).mean[0]) == 8
+    data["u"] /= 20
+    check = judged(data, (0.5, 0))
+    assert (check.finding, check.causes) == ("calm", ())
+
+
 def test_steps_too_far_apart_call_for_closer_ones_and_blame_no_wind():
     data = blown((20, 3), side=14, steps=9)
     check = judged(data, every=4)
