@@ -103,13 +103,9 @@ def find_causes(
 ) -> tuple[Cause, ...]:
     """Each kind of cause that some variable gives evidence of, those most worth trying first."""
     found: dict[str, Cause] = {}
-    differing = [
-        (tracer, match)
-        for tracer, match in zip(tested, matches, strict=False)
-        if match and match.finding not in CLOSE_MEAN | {"no_pattern"}
-    ]
-    for finder, (tracer, match) in itertools.product(_FINDERS, differing):
-        if match.finding == "calm" and finder is not _varying_wind:
+    variables = zip(tested, matches, strict=False)
+    for (finder, skipped), (tracer, match) in itertools.product(_FINDERS.items(), variables):
+        if match is None or match.finding in skipped:
             continue
         subject = f"for {tracer.label}, " if len(matches) > 1 else ""
         for kind, text, button, options in finder(tracer, match, request):
@@ -239,10 +235,13 @@ def _steadier_box(tracer: Tracer, wind: np.ndarray) -> list[float] | None:
     return [float(f"{edge:.9g}") for edge in edges]
 
 
-_FINDERS: tuple[Callable[[Tracer, Match, Request], Evidence], ...] = (
-    _steps_too_far,
-    _better_level,
-    _too_fine,
-    _standing_part,
-    _varying_wind,
-)
+_NOTHING_TO_EXPLAIN = CLOSE_MEAN | {"no_pattern"}
+_NO_MISS = _NOTHING_TO_EXPLAIN | {"calm"}
+# Each with the findings that it has nothing to say about.
+_FINDERS: dict[Callable[[Tracer, Match, Request], Evidence], frozenset[str]] = {
+    _steps_too_far: _NO_MISS,
+    _better_level: _NO_MISS,
+    _too_fine: _NO_MISS,
+    _standing_part: _NO_MISS,
+    _varying_wind: _NOTHING_TO_EXPLAIN,
+}

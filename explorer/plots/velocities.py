@@ -171,12 +171,13 @@ def results_plate(results: Mapping[str, Result], motion: xr.Dataset | None = Non
 def velocity_plate(clouds: Clouds, laws: Sequence[DrawnLaw], title: str, caption: str) -> Plate:
     ranges, count = clouds.ranges(laws), clouds.components
     curves = clouds.curves(laws, ranges)
+    density_axis = Axis((0.0, margin_top(curves)), shown=False)
     side, margin = (400, 70) if count == 2 else (560 / count,) * 2
     unit = " (m/s)" if clouds.physical else ""
 
     def axis(component: int | None, shown: bool) -> Axis:
         if component is None:
-            return Axis((0.0, margin_top(curves)), shown=False)
+            return density_axis
         return Axis(
             tuple(ranges[component].tolist()), clouds.name(component) + unit, shown, zero=True
         )

@@ -122,6 +122,8 @@ def _following_wind(catalogue: Catalogue, selection: Selection) -> Selection:
         return selection
     survey = SitesAndTimes(field.space.thinned(100), chosen.frame.times[::2][:3], field.clock)
     flow = wind.read_wind(catalogue, pair, target, survey, unit)
+    if not selection.bbox:  # the wind has been tried, and there is no box to move
+        return selection
     flow = np.nan_to_num(flow + 0 * extraction.read_values(target, survey)).mean(axis=1)
 
     # One candidate box starts at each surveyed line that leaves room for it.
@@ -139,7 +141,7 @@ def _following_wind(catalogue: Catalogue, selection: Selection) -> Selection:
     row, column = np.unravel_index(np.argmax(speed), speed.shape)
     south, west = starts[0][row], starts[1][column]
     box = west, south, west + np.ptp(region.x), south + np.ptp(region.y)
-    return selection.replace(bbox=tuple(np.round(box, 6))) if selection.bbox else selection
+    return selection.replace(bbox=tuple(np.round(box, 6)))
 
 
 def shrink(catalogue: Catalogue, selection: Selection, max_values: int) -> Selection:

@@ -137,7 +137,7 @@ class WindFigure(PlateView):
                 for drawn in laws
             ]
         curves = clouds.curves(laws, ranges)
-        for number, (place, pair) in enumerate(clouds.pairs.items()):
+        for number, pair in enumerate(clouds.pairs.values()):
             lines = curves[pair]
             for side, (axis, k) in enumerate(zip("xy", pair, strict=True)):
                 columns[f"{axis}s{number}"] = [line[side].astype(np.float32) for line in lines]
@@ -146,8 +146,14 @@ class WindFigure(PlateView):
                         drawn.law.mean[k] if line.size else np.nan
                         for drawn, line in zip(laws, lines, strict=True)
                     ]
-                if ranges is not before:
-                    start, end = (0, margin_top(curves)) if k is None else ranges[k]
-                    getattr(self.figures[place], f"{axis}_range").update(start=start, end=end)
+        if ranges is not before:
+            self._set_axes(clouds, ranges, margin_top(curves))
         self.source.data = columns
         self.set_key(clouds.key(laws))
+
+    def _set_axes(self, clouds: Clouds, ranges: np.ndarray, top: float) -> None:
+        for place, pair in clouds.pairs.items():
+            figure = self.figures[place]
+            for span, k in zip((figure.x_range, figure.y_range), pair, strict=True):
+                start, end = (0, top) if k is None else ranges[k]
+                span.update(start=start, end=end)
